@@ -1,0 +1,20 @@
+"""Array types, and small helpers for ragged data."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def groups_of(keys: Array) -> Iterator[tuple[int, Array]]:
+    """Yield each distinct key with the indices that hold it."""
+    for key in np.unique(keys):
+        yield int(key), np.flatnonzero(keys == key)
+
+
+def ranks_within(sorted_keys: Array) -> Array:
+    """Number the entries of each run of equal keys 0, 1, 2, …"""
+    return np.arange(sorted_keys.size) - np.searchsorted(sorted_keys, sorted_keys)

@@ -1,0 +1,120 @@
+"""What every backend takes and returns. Times are in s, weights and rates in 1/s."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+
+METHODS = ("rk45", "dop853")
+
+# Called between slices of work with the share of the batch that is done. May raise to stop.
+Heartbeat = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Members of any sizes, their beams laid end to end.
+
+    dPᵢ/dt = (D₀ − vᵢ D₁) × Pᵢ − Γᵢ Pᵢ⊥ with D₀ = Σ wᵢ Pᵢ, D₁ = Σ wᵢ vᵢ Pᵢ and Pᵢ(0) = (tiltᵢ, 0, 1).
+    """
+
+    sizes: Array  # (members,)
+    tol: Array  # (members,)
+    floor: Array  # (members,) below this transverse amplitude the tolerance is absolute
+    velocity: Array  # (beams,)
+    weight: Array
+    damping: Array
+    tilt: Array
+    share: Array  # of the member's ν_e, for the survival probability
+
+    def __len__(self) -> int:
+        return self.sizes.size
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.cumsum(self.sizes) - self.sizes
+
+    def member_sums(self, per_beam: Array) -> Array:
+        return np.add.reduceat(per_beam, self.starts) if len(self) else np.zeros(0)
+
+    @cached_property
+    def flux_scale(self) -> Array:
+        """1 / D₁ᶻ(0), or 0 where that flux vanishes."""
+        flux = self.member_sums(self.weight * self.velocity)
+        return np.divide(1, flux, out=np.zeros_like(flux), where=np.abs(flux) > 1e-200)
+
+    def first_step(self, stepping: "Stepping") -> Array:
+        """The fixed step, or a cautious start for the controller."""
+        if stepping.dt:
+            return np.full(len(self), stepping.dt)
+        rate = self.member_sums(np.abs(self.weight)) + self.member_sums(self.damping) / self.sizes
+        return 0.1 / (rate + 1 / stepping.times[-1])
+
+    def part(self, first: int, end: int) -> "Batch":
+        beams = slice(self.starts[first], self.starts[end - 1] + self.sizes[end - 1])
+        per_member = ("sizes", "tol", "floor")
+        return Batch(
+            **{
+                field.name: getattr(self, field.name)[
+                    slice(first, end) if field.name in per_member else beams
+                ]
+                for field in fields(self)
+            }
+        )
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """How to integrate a batch."""
+
+    times: Array  # ascending sample times; the last is t_end
+    method: str = "rk45"
+    dt: float | None = None
+    max_steps: int = 10**8
+    watched: int = 0  # Pz of this many beams, the last of each member, is kept at every sample
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The histories of a batch, in the frame that turns with D₀ᶻ."""
+
+    status: Array  # (members,)
+    steps: Array
+    rejected_steps: Array
+    lepton_drift: Array  # largest |D₀ᶻ(t) − D₀ᶻ(0)|
+    min_flux_factor: Array
+    d0_transverse: Array  # (members, samples), as x + iy
+    d1_transverse: Array
+    d1z: Array
+    polarization: Array  # Σ share Pᶻ
+    tilt_squared: Array  # Σ share |P⊥|²
+    snapshots: Array  # (members, samples, watched)
+    final_state: Array  # (beams, 3)
+
+
+Joinable = TypeVar("Joinable", Batch, Solution)
+
+
+def joined(parts: Sequence[Joinable]) -> Joinable:
+    """One batch or solution that holds all the members of the parts, in order."""
+    if len(parts) == 1:
+        return parts[0]
+    names = [field.name for field in fields(parts[0])]
+    return type(parts[0])(
+        **{name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    )
+
+
+class Backend(ABC):
+    """Integrates batches. Creating one raises BackendError if it cannot work here."""
+
+    name: str
+    description: str
+
+    @abstractmethod
+    def solve(self, batch: Batch, stepping: Stepping, heartbeat: Heartbeat) -> Solution: ...

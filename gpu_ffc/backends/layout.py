@@ -1,0 +1,105 @@
+"""The structs of kernels/layout.h, and the packing of a batch into them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.backends.batch import Batch, Solution, Stepping
+
+RUNNING = -1
+
+
+def _struct(*runs: tuple[str, str]) -> np.dtype:
+    return np.dtype([(name, kind) for kind, names in runs for name in names.split()], align=True)
+
+
+_MOMENTS = "d0x d0y d1x d1y d1z"
+POINTERS = "members progress velocity weight damping share px py pz times samples snapshots scratch"
+
+MEMBER = _struct(("i8", "first_beam beams"), ("f8", "tol floor flux_scale"))
+PROGRESS = _struct(
+    ("i8", "status started steps rejected_steps grid_steps samples_done samples_tried"),
+    ("f8", f"time step frame phase {_MOMENTS} slope amplitude_squared lepton_number"),
+    ("f8", "lepton_drift min_flux_factor dip_span dip_curvature"),
+)
+SAMPLE = _struct(("f8", f"{_MOMENTS} phase polarization tilt_squared"))
+PROBLEM = _struct(
+    ("u8", POINTERS), ("i8", "total_beams sample_count watched max_steps budget"), ("f8", "dt")
+)
+
+WRITTEN_BY_KERNEL = ("progress", "px", "py", "pz", "samples", "snapshots")
+
+
+def pack(batch: Batch, stepping: Stepping) -> dict[str, Array]:
+    """The contiguous arrays that a Problem points to, at t = 0."""
+    members = np.zeros(len(batch), MEMBER)
+    members["first_beam"] = batch.starts
+    members["beams"] = batch.sizes
+    members["tol"] = batch.tol
+    members["floor"] = batch.floor
+    members["flux_scale"] = batch.flux_scale
+
+    progress = np.zeros(len(batch), PROGRESS)
+    progress["status"] = RUNNING
+    progress["step"] = batch.first_step(stepping)
+    progress["min_flux_factor"] = 1
+
+    history = (len(batch), stepping.times.size)
+    read_only = {name: getattr(batch, name) for name in ("velocity", "weight", "damping", "share")}
+    read_only["times"] = stepping.times
+    return {
+        "members": members,
+        "progress": progress,
+        **{name: np.ascontiguousarray(array, np.float64) for name, array in read_only.items()},
+        "px": np.array(batch.tilt, np.float64),
+        "py": np.zeros(batch.tilt.size),
+        "pz": np.ones(batch.tilt.size),
+        "samples": np.zeros(history, SAMPLE),
+        "snapshots": np.zeros((*history, stepping.watched)),
+    }
+
+
+def problem_struct(
+    addresses: Mapping[str, int], batch: Batch, stepping: Stepping, budget: int
+) -> Array:
+    """The kernel's one argument, as the size-1 structured array that CuPy passes by value."""
+    problem = np.zeros(1, PROBLEM)
+    for name, address in addresses.items():
+        problem[name] = address
+    problem["total_beams"] = batch.velocity.size
+    problem["sample_count"] = stepping.times.size
+    problem["watched"] = stepping.watched
+    problem["max_steps"] = stepping.max_steps
+    problem["budget"] = budget
+    problem["dt"] = stepping.dt or 0
+    return problem
+
+
+def share_done(progress: Array, stepping: Stepping) -> float:
+    running = progress["status"] == RUNNING
+    return float(np.where(running, progress["time"] / stepping.times[-1], 1).mean())
+
+
+def unpack(arrays: Mapping[str, Array]) -> Solution:
+    """Read the results, undoing the turn of each member's own frame."""
+    progress, samples = arrays["progress"], arrays["samples"]
+    with np.errstate(invalid="ignore", over="ignore"):  # failed members hold anything
+        turn_back = np.exp(-1j * samples["phase"])
+        final = (arrays["px"] + 1j * arrays["py"]) * np.repeat(
+            np.exp(-1j * progress["phase"]), arrays["members"]["beams"]
+        )
+        return Solution(
+            status=progress["status"],
+            steps=progress["steps"],
+            rejected_steps=progress["rejected_steps"],
+            lepton_drift=progress["lepton_drift"],
+            min_flux_factor=progress["min_flux_factor"],
+            d0_transverse=(samples["d0x"] + 1j * samples["d0y"]) * turn_back,
+            d1_transverse=(samples["d1x"] + 1j * samples["d1y"]) * turn_back,
+            d1z=samples["d1z"],
+            polarization=samples["polarization"],
+            tilt_squared=samples["tilt_squared"],
+            snapshots=arrays["snapshots"],
+            final_state=np.stack([final.real, final.imag, arrays["pz"]], axis=-1),
+        )

@@ -1,0 +1,20 @@
+"""The exceptions and warnings that users meet."""
+
+
+class InputError(ValueError):
+    """Something that the caller can put right. The message names the cause.
+
+    Options are written `like_this` in the message; the command line shows them as --like-this.
+    """
+
+
+class BackendError(InputError):
+    """The backend, device or cluster that was asked for cannot work."""
+
+
+class ResultWarning(UserWarning):
+    """Some members of a result must be read with care."""
+
+
+class FallbackWarning(UserWarning):
+    """The work runs on a slower backend than it could."""

@@ -1,0 +1,1 @@
+"""The kernel sources, shipped as data so that NVRTC can compile them at first use."""

@@ -1,0 +1,170 @@
+// The time loop of one member: error control, sampling and the search for the deepest dip.
+//
+// Samples and dips are visited by side steps from the current state, which are then dropped.
+// They have the stepper's full accuracy and never change the sequence of real steps.
+#pragma once
+
+#include "step.h"
+
+namespace ffc {
+
+constexpr double TARGET_ERROR_SQUARED = 0.16;
+constexpr double MIN_STEP_FACTOR = 0.2, MAX_STEP_FACTOR = 4;
+constexpr double DIP_RESOLUTION = 1e-7;  // shallower dips between steps are not worth a visit
+constexpr double GRID_SLACK = 1e-9;      // of dt: rounding must not leave a sliver of a step
+
+// (target / error)^(1/8): exact for DOP853, and a calm controller for RK45. Square roots round
+// alike on every machine, which pow does not.
+FFC_INLINE double step_factor(double error_squared) {
+  if (error_squared == 0) return MAX_STEP_FACTOR;
+  const double factor = sqrt(sqrt(sqrt(sqrt(TARGET_ERROR_SQUARED / error_squared))));
+  if (!(factor > MIN_STEP_FACTOR)) return MIN_STEP_FACTOR;  // NaN too
+  return factor < MAX_STEP_FACTOR ? factor : MAX_STEP_FACTOR;
+}
+
+FFC_INLINE bool is_finite(double x) { return x - x == 0; }
+
+template <class Team>
+FFC_INLINE void write_sample(Team& team, const Problem& problem, Count row, const Moments& moments,
+                             double phase) {
+  typename Team::Lanes partial[2] = {};
+  team.template each<false>([&](auto beam) FFC_LAMBDA {
+    const auto p = beam.trial();
+    partial[0] = mul_add(beam.share(), p.z, partial[0]);
+    partial[1] = mul_add(beam.share(), mul_add(p.x, p.x, p.y * p.y), partial[1]);
+    if (problem.watched) {
+      beam.copy_if_among_last(problem.watched, p.z, problem.snapshots + row * problem.watched);
+    }
+  });
+  double total[2];
+  team.sum(partial, total);
+  if (team.leader()) problem.samples[row] = {moments, phase, total[0], total[1]};
+}
+
+// If the cubic through both ends of the step may dip below the record, plans a visit there.
+FFC_INLINE bool plan_dip(Progress& now, double h, double start, double end, double end_rise) {
+  const double start_rise = h * now.slope;
+  if (!(start_rise < 0 && end_rise > 0)) return false;
+  const double square = 3 * (end - start) - 2 * start_rise - end_rise;
+  const double cube = start_rise + end_rise - 2 * (end - start);
+  const double half_curvature = sqrt(square * square - 3 * cube * start_rise);
+  const double where = -start_rise / (square + half_curvature);
+  const double bottom = start + where * (start_rise + where * (square + where * cube));
+  const double depth = (start < end ? start : end) - bottom;
+  // The cubic is only a guide, so it is allowed to be wrong by the whole depth.
+  if (!(depth > DIP_RESOLUTION && bottom - depth < now.min_flux_factor)) return false;
+  now.dip_span = where * h;
+  now.dip_curvature = 2 * half_curvature / (h * h);
+  return true;
+}
+
+FFC_INLINE void lower_record(Progress& now, double flux_factor) {
+  if (flux_factor < now.min_flux_factor) now.min_flux_factor = flux_factor;
+}
+
+// The end of the current fixed step, or of the whole run.
+FFC_INLINE double next_stop(const Problem& problem, const Progress& now) {
+  const double t_end = problem.times[problem.sample_count - 1];
+  const double grid_time = double(now.grid_steps + 1) * problem.dt;
+  return problem.dt > 0 && grid_time < t_end - GRID_SLACK * problem.dt ? grid_time : t_end;
+}
+
+enum class Errand { START, SAMPLE, DIP, STEP };
+
+struct Plan {
+  Errand errand;
+  double span, end_time;
+};
+
+FFC_INLINE Plan plan_next(const Problem& problem, const Progress& now) {
+  if (!now.started) return {Errand::START, 0, 0};
+  // Equal parts of what remains, so that the last one lands on the stop exactly.
+  const double stop = next_stop(problem, now), remaining = stop - now.time;
+  const double parts = ceil(remaining / now.step - GRID_SLACK);
+  const double end_time = parts > 1 ? now.time + remaining / parts : stop;
+  if (now.samples_tried < problem.sample_count && problem.times[now.samples_tried] <= end_time) {
+    return {Errand::SAMPLE, problem.times[now.samples_tried] - now.time, end_time};
+  }
+  if (now.dip_span > 0) return {Errand::DIP, now.dip_span, end_time};
+  return {Errand::STEP, end_time - now.time, end_time};
+}
+
+// Accepts or rejects a real step. Returns whether the trial vectors become the state.
+FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progress& now,
+                           const Plan& plan, const Outcome& outcome) {
+  const double h = plan.span, floor_squared = member.floor * member.floor;
+  const double scale = now.amplitude_squared > floor_squared ? now.amplitude_squared : floor_squared;
+  const double error_squared = outcome.error_squared / scale / (member.tol * member.tol);
+
+  if (!(error_squared <= 1 && is_finite(outcome.amplitude_squared))) {
+    now.rejected_steps += 1;
+    now.samples_tried = now.samples_done;
+    now.step = h * (error_squared > 1 ? step_factor(error_squared) : MIN_STEP_FACTOR);
+    // No step that still moves the clock is small enough: the solution has blown up.
+    if (!(now.time + now.step > now.time && now.step > 1e-100)) now.status = NON_FINITE;
+    return false;
+  }
+
+  const double start = member.flux_scale * now.moments.d1z;
+  const double end = member.flux_scale * outcome.moments.d1z;
+  const double end_rise = member.flux_scale * outcome.rise;
+  if (now.dip_span == 0 && plan_dip(now, h, start, end, end_rise)) return false;
+
+  lower_record(now, end);
+  const double drift = fabs(outcome.lepton_number - now.lepton_number);
+  if (drift > now.lepton_drift) now.lepton_drift = drift;
+  now.step = h * step_factor(error_squared);
+  if (plan.end_time == next_stop(problem, now)) {
+    now.grid_steps += 1;
+    now.step = problem.dt;
+  }
+  now.steps += 1;
+  now.time = plan.end_time;
+  now.samples_done = now.samples_tried;
+  now.dip_span = 0;
+  now.moments = outcome.moments;
+  now.slope = end_rise / h;
+  now.amplitude_squared = outcome.amplitude_squared;
+  now.phase += h * now.frame;
+  // Turn with the dominant motion: what stands still in the frame limits no step.
+  if (outcome.amplitude_squared > floor_squared) {
+    now.frame -= outcome.twist / (h * outcome.amplitude_squared);
+  }
+  if (now.samples_done == problem.sample_count) now.status = OK;
+  return true;
+}
+
+// Advances a member by at most `problem.budget` attempts.
+template <class Method, class Team>
+FFC_INLINE void advance(Team& team, const Problem& problem, Count index, Progress& now) {
+  const Member& member = problem.members[index];
+  for (Count attempt = 0; attempt < problem.budget && now.status == RUNNING; ++attempt) {
+    const Plan plan = plan_next(problem, now);
+    const Outcome outcome = try_step<Method>(team, now.moments, now.frame, plan.span);
+
+    if (plan.errand == Errand::STEP) {
+      if (judge_step(problem, member, now, plan, outcome)) team.accept();
+      if (now.status == RUNNING && now.steps + now.rejected_steps >= problem.max_steps) {
+        now.status = OUT_OF_STEPS;
+      }
+    } else if (plan.errand == Errand::SAMPLE) {
+      write_sample(team, problem, index * problem.sample_count + now.samples_tried,
+                   outcome.moments, now.phase + plan.span * now.frame);
+      now.samples_tried += 1;
+    } else if (plan.errand == Errand::DIP) {
+      // The visit lands beside the minimum; a parabola covers the rest of the way.
+      const double slope = member.flux_scale * outcome.rise / plan.span;
+      lower_record(now, member.flux_scale * outcome.moments.d1z -
+                            slope * slope / (2 * now.dip_curvature));
+      now.dip_span = -1;
+    } else {
+      now.started = 1;
+      now.moments = outcome.moments;
+      now.amplitude_squared = outcome.amplitude_squared;
+      now.lepton_number = outcome.lepton_number;
+      if (!is_finite(outcome.amplitude_squared + outcome.lepton_number)) now.status = NON_FINITE;
+    }
+  }
+}
+
+}  // namespace ffc

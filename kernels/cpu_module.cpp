@@ -1,0 +1,151 @@
+// The extension module: the kernel compiled once per instruction set, chosen at run time.
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include <cmath>
+#include <cstring>
+#include <new>
+
+#if defined(__x86_64__)
+#include <xmmintrin.h>
+#endif
+
+#include "advance.h"
+#include "cpu_team.h"
+#include "tableaus.h"
+
+namespace {
+
+using namespace ffc;
+
+// Returns false if there is no memory for the stages.
+template <class Method, int Width>
+FFC_INLINE bool advance_member(const Problem& problem, Count index) {
+  using Team = CpuTeam<Width, Method::slots>;
+  constexpr std::align_val_t cache_line{64};
+  const Member& member = problem.members[index];
+  void* workspace = ::operator new(Team::workspace_bytes(member.beams), cache_line, std::nothrow);
+  if (!workspace) return false;
+  Team team(problem, member, workspace);
+  Progress now = problem.progress[index];
+  advance<Method>(team, problem, index, now);
+  problem.progress[index] = now;
+  team.save_state(problem, member);
+  ::operator delete(workspace, cache_line);
+  return true;
+}
+
+template <class Method>
+bool advance_baseline(const Problem& problem, Count index) {
+  return advance_member<Method, 2>(problem, index);
+}
+
+#if defined(__x86_64__)
+template <class Method>
+__attribute__((target("avx2,fma"))) bool advance_avx2(const Problem& problem, Count index) {
+  return advance_member<Method, 4>(problem, index);
+}
+
+template <class Method>
+__attribute__((target("avx512f,fma"))) bool advance_avx512(const Problem& problem, Count index) {
+  return advance_member<Method, 8>(problem, index);
+}
+
+// Damped components end up subnormal, which is a hundred times slower on some processors.
+class FlushSubnormals {
+ public:
+  FlushSubnormals() { _mm_setcsr(saved_ | 0x8040); }
+  ~FlushSubnormals() { _mm_setcsr(saved_); }
+
+ private:
+  unsigned saved_ = _mm_getcsr();
+};
+#else
+struct FlushSubnormals {};
+#endif
+
+using Kernel = bool (*)(const Problem&, Count);
+
+struct InstructionSet {
+  const char* name;
+  bool (*supported)();
+  Kernel rk45, dop853;
+};
+
+const InstructionSet INSTRUCTION_SETS[] = {
+#if defined(__x86_64__)
+    {"avx512", [] { return bool(__builtin_cpu_supports("avx512f")); }, advance_avx512<Rk45>,
+     advance_avx512<Dop853>},
+    {"avx2", [] { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); },
+     advance_avx2<Rk45>, advance_avx2<Dop853>},
+#endif
+    {"baseline", [] { return true; }, advance_baseline<Rk45>, advance_baseline<Dop853>},
+};
+
+Kernel find_kernel(const char* instruction_set, const char* method) {
+  for (const InstructionSet& set : INSTRUCTION_SETS) {
+    if (std::strcmp(set.name, instruction_set) != 0 || !set.supported()) continue;
+    if (std::strcmp(method, "rk45") == 0) return set.rk45;
+    if (std::strcmp(method, "dop853") == 0) return set.dop853;
+  }
+  return nullptr;
+}
+
+PyObject* instruction_sets(PyObject*, PyObject*) {
+  PyObject* names = PyList_New(0);
+  for (const InstructionSet& set : INSTRUCTION_SETS) {
+    if (!names || !set.supported()) continue;
+    PyObject* name = PyUnicode_FromString(set.name);
+    if (!name || PyList_Append(names, name) < 0) Py_CLEAR(names);
+    Py_XDECREF(name);
+  }
+  return names;
+}
+
+PyObject* struct_sizes(PyObject*, PyObject*) {
+  return Py_BuildValue("iiii", int(sizeof(Member)), int(sizeof(Progress)), int(sizeof(Sample)),
+                       int(sizeof(Problem)));
+}
+
+PyObject* advance_members(PyObject*, PyObject* arguments) {
+  const char *instruction_set, *method, *bytes;
+  Py_ssize_t size;
+  Count first, end;
+  if (!PyArg_ParseTuple(arguments, "ssy#LL", &instruction_set, &method, &bytes, &size, &first,
+                        &end)) {
+    return nullptr;
+  }
+  const Kernel kernel = find_kernel(instruction_set, method);
+  if (!kernel || size != sizeof(Problem)) {
+    return PyErr_Format(PyExc_ValueError, "no %s kernel for %s that takes %zd bytes", method,
+                        instruction_set, size);
+  }
+  Problem problem;
+  std::memcpy(&problem, bytes, sizeof problem);
+
+  bool allocated = true;
+  PyThreadState* const interpreter = PyEval_SaveThread();
+  {
+    [[maybe_unused]] FlushSubnormals flush;
+    for (Count index = first; index < end && allocated; ++index) {
+      if (problem.progress[index].status == RUNNING) allocated = kernel(problem, index);
+    }
+  }
+  PyEval_RestoreThread(interpreter);
+  if (!allocated) return PyErr_NoMemory();
+  Py_RETURN_NONE;
+}
+
+PyMethodDef FUNCTIONS[] = {
+    {"instruction_sets", instruction_sets, METH_NOARGS, "What this processor runs, widest first."},
+    {"struct_sizes", struct_sizes, METH_NOARGS, "Bytes of Member, Progress, Sample and Problem."},
+    {"advance", advance_members, METH_VARARGS, "advance(instruction_set, method, problem, first, end)"},
+    {nullptr, nullptr, 0, nullptr},
+};
+
+PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, "_cpu_kernel", nullptr, 0,      FUNCTIONS,
+                      nullptr,               nullptr,       nullptr, nullptr};
+
+}  // namespace
+
+PyMODINIT_FUNC PyInit__cpu_kernel() { return PyModuleDef_Init(&MODULE); }

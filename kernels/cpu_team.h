@@ -1,0 +1,141 @@
+// The CPU's team: one thread per member, its beams spread over SIMD lanes.
+#pragma once
+
+#include <cstddef>
+
+#include "lanes.h"
+#include "layout.h"
+
+namespace ffc {
+
+template <int Width>
+struct Simd;
+template <>
+struct Simd<2> {
+  typedef double Lanes __attribute__((vector_size(16)));
+};
+template <>
+struct Simd<4> {
+  typedef double Lanes __attribute__((vector_size(32)));
+};
+template <>
+struct Simd<8> {
+  typedef double Lanes __attribute__((vector_size(64)));
+};
+
+// Adds the two halves until one number is left.
+template <int Width>
+FFC_INLINE double lane_sum(const typename Simd<Width>::Lanes& lanes) {
+  if constexpr (Width == 2) {
+    return lanes[0] + lanes[1];
+  } else {
+    typename Simd<Width / 2>::Lanes low, high;
+    __builtin_memcpy(&low, &lanes, sizeof low);
+    __builtin_memcpy(&high, reinterpret_cast<const char*>(&lanes) + sizeof low, sizeof high);
+    return lane_sum<Width / 2>(low + high);
+  }
+}
+
+template <int Width, int Slots>
+class CpuTeam {
+ public:
+  using Lanes = typename Simd<Width>::Lanes;
+  using Vector = Vec3<Lanes>;
+
+  static std::size_t workspace_bytes(Count beams) {
+    return (Slots + 4) * sizeof(Vector) * groups_for(beams);
+  }
+
+  // Copies the member into the workspace. Spare lanes hold zeros, which stay zero.
+  FFC_INLINE CpuTeam(const Problem& problem, const Member& member, void* workspace)
+      : beams_(member.beams), groups_(groups_for(member.beams)) {
+    __builtin_memset(workspace, 0, workspace_bytes(beams_));
+    constants_ = static_cast<Vector*>(workspace);
+    state_ = constants_ + groups_;
+    trial_ = state_ + groups_;
+    slots_ = trial_ + groups_;
+    share_ = reinterpret_cast<Lanes*>(slots_ + Slots * groups_);
+    for (Count i = 0; i < beams_; ++i) {
+      const Count from = member.first_beam + i, group = i / Width, lane = i % Width;
+      constants_[group].x[lane] = problem.velocity[from];
+      constants_[group].y[lane] = problem.weight[from];
+      constants_[group].z[lane] = problem.damping[from];
+      share_[group][lane] = problem.share[from];
+      state_[group].x[lane] = problem.px[from];
+      state_[group].y[lane] = problem.py[from];
+      state_[group].z[lane] = problem.pz[from];
+    }
+  }
+
+  FFC_INLINE void save_state(const Problem& problem, const Member& member) const {
+    for (Count i = 0; i < beams_; ++i) {
+      const Count to = member.first_beam + i, group = i / Width, lane = i % Width;
+      problem.px[to] = state_[group].x[lane];
+      problem.py[to] = state_[group].y[lane];
+      problem.pz[to] = state_[group].z[lane];
+    }
+  }
+
+  struct Beam {
+    const CpuTeam& team;
+    Count group;
+
+    FFC_INLINE const Lanes& velocity() const { return team.constants_[group].x; }
+    FFC_INLINE const Lanes& weight() const { return team.constants_[group].y; }
+    FFC_INLINE const Lanes& damping() const { return team.constants_[group].z; }
+    FFC_INLINE const Lanes& share() const { return team.share_[group]; }
+    FFC_INLINE Vector state() const { return copy(team.state_[group]); }
+    FFC_INLINE Vector trial() const { return copy(team.trial_[group]); }
+    FFC_INLINE Vector stored(int slot) const { return copy(in_slot(slot)); }
+    FFC_INLINE void set_trial(const Vector& p) const { assign(team.trial_[group], p); }
+    FFC_INLINE void store(int slot, const Vector& p) const { assign(in_slot(slot), p); }
+
+    FFC_INLINE void copy_if_among_last(Count count, const Lanes& values, double* out) const {
+      for (int lane = 0; lane < Width; ++lane) {
+        const Count place = group * Width + lane - (team.beams_ - count);
+        if (place >= 0 && place < count) out[place] = values[lane];
+      }
+    }
+
+    FFC_INLINE Vector& in_slot(int slot) const { return team.slots_[slot * team.groups_ + group]; }
+  };
+
+  template <bool Backward, class Body>
+  FFC_INLINE void each(const Body& body) const {
+    if constexpr (Backward) {
+      for (Count group = groups_ - 1; group >= 0; --group) body(Beam{*this, group});
+    } else {
+      for (Count group = 0; group < groups_; ++group) body(Beam{*this, group});
+    }
+  }
+
+  template <int N>
+  FFC_INLINE void sum(const Lanes (&partial)[N], double (&total)[N]) const {
+    unrolled<0, N>([&](auto i) FFC_LAMBDA { total[i.value] = lane_sum<Width>(partial[i.value]); });
+  }
+
+  FFC_INLINE void accept() {
+    Vector* const old_state = state_;
+    state_ = trial_;
+    trial_ = old_state;
+  }
+
+  FFC_INLINE bool leader() const { return true; }
+
+ private:
+  static Count groups_for(Count beams) { return (beams + Width - 1) / Width; }
+
+  // Component by component: GCC copies a whole struct through the stack in 16-byte pieces.
+  static FFC_INLINE Vector copy(const Vector& p) { return {p.x, p.y, p.z}; }
+  static FFC_INLINE void assign(Vector& to, const Vector& from) {
+    to.x = from.x;
+    to.y = from.y;
+    to.z = from.z;
+  }
+
+  Count beams_, groups_;
+  Vector *constants_, *state_, *trial_, *slots_;
+  Lanes* share_;
+};
+
+}  // namespace ffc

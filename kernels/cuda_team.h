@@ -1,0 +1,155 @@
+// The GPU's team: a warp or a block per member.
+//
+// Warp q takes beams 128 q to 128 q + 127, four to a lane, with neighbouring lanes on
+// neighbouring beams. Every size class adds a member's beams in the same order, so a result
+// does not depend on the class that its batch happens to run in.
+#pragma once
+
+#include "lanes.h"
+#include "layout.h"
+
+namespace ffc {
+
+constexpr int WARP = 32, MAX_WARPS = 8, MAX_PER_LANE = 4, MAX_SUMS = 6;
+constexpr int BEAMS_PER_WARP = WARP * MAX_PER_LANE;
+
+enum Spread { ONE_WARP, ONE_BLOCK, STREAMED };  // STREAMED keeps the stages in global memory
+
+template <int Slots, int PerLane, Spread How>
+class CudaTeam {
+ public:
+  using Lanes = double;
+  using Vector = Vec3<double>;
+
+  FFC_INLINE CudaTeam(const Problem& problem, const Member& member)
+      : problem_(problem), first_beam_(member.first_beam), beams_(int(member.beams)) {}
+
+  struct Beam {
+    CudaTeam& team;
+    int index;  // within the member
+    int held;   // which of the lane's beams
+
+    FFC_INLINE double velocity() const { return read(team.problem_.velocity); }
+    FFC_INLINE double weight() const { return read(team.problem_.weight); }
+    FFC_INLINE double damping() const { return read(team.problem_.damping); }
+    FFC_INLINE double share() const { return read(team.problem_.share); }
+    FFC_INLINE Vector state() const {
+      return {read(team.problem_.px), read(team.problem_.py), read(team.problem_.pz)};
+    }
+    FFC_INLINE Vector trial() const { return stored(Slots); }
+    FFC_INLINE void set_trial(const Vector& p) const { store(Slots, p); }
+
+    FFC_INLINE Vector stored(int slot) const {
+      if constexpr (How == STREAMED) {
+        return {*scratch(slot, 0), *scratch(slot, 1), *scratch(slot, 2)};
+      } else {
+        return team.registers_[held][slot];
+      }
+    }
+
+    FFC_INLINE void store(int slot, const Vector& p) const {
+      if constexpr (How == STREAMED) {
+        *scratch(slot, 0) = p.x;
+        *scratch(slot, 1) = p.y;
+        *scratch(slot, 2) = p.z;
+      } else {
+        team.registers_[held][slot] = p;
+      }
+    }
+
+    FFC_INLINE void copy_if_among_last(Count count, double value, double* out) const {
+      const Count place = index - (team.beams_ - count);
+      if (place >= 0 && place < count) out[place] = value;
+    }
+
+    FFC_INLINE bool exists() const { return How == STREAMED || index < team.beams_; }
+    FFC_INLINE Count position() const { return team.first_beam_ + index; }
+
+    // Spare lanes read zeros, which stay zero.
+    FFC_INLINE double read(const double* column) const { return exists() ? column[position()] : 0; }
+
+    FFC_INLINE double* scratch(int slot, int component) const {
+      return team.problem_.scratch + (3 * slot + component) * team.problem_.total_beams + position();
+    }
+  };
+
+  template <bool, class Body>
+  FFC_INLINE void each(const Body& body) {
+    const int first = warp() * BEAMS_PER_WARP + lane();
+    if constexpr (How == STREAMED) {
+      for (int start = first; start < beams_; start += MAX_WARPS * BEAMS_PER_WARP) {
+        const int end = start + BEAMS_PER_WARP < beams_ ? start + BEAMS_PER_WARP : beams_;
+#pragma unroll 1
+        for (int index = start; index < end; index += WARP) body(Beam{*this, index, 0});
+      }
+    } else {
+      unrolled<0, PerLane>([&](auto held_index) FFC_LAMBDA {
+        constexpr int held = decltype(held_index)::value;
+        body(Beam{*this, first + held * WARP, held});
+      });
+    }
+  }
+
+  template <int N>
+  FFC_INLINE void sum(const double (&partial)[N], double (&total)[N]) {
+    static_assert(N <= MAX_SUMS, "the exchange buffer is too small");
+#pragma unroll
+    for (int i = 0; i < N; ++i) {
+      total[i] = partial[i];
+#pragma unroll
+      for (int distance = WARP / 2; distance > 0; distance /= 2) {
+        total[i] += __shfl_xor_sync(0xffffffffu, total[i], distance);
+      }
+    }
+    if constexpr (How != ONE_WARP) sum_over_warps(total);
+  }
+
+  FFC_INLINE void accept() {
+    each<false>([&](Beam beam) FFC_LAMBDA {
+      if (!beam.exists()) return;
+      const Vector p = beam.trial();
+      problem_.px[beam.position()] = p.x;
+      problem_.py[beam.position()] = p.y;
+      problem_.pz[beam.position()] = p.z;
+    });
+  }
+
+  FFC_INLINE bool leader() const { return threadIdx.x == 0; }
+
+ private:
+  static FFC_INLINE int lane() { return threadIdx.x % WARP; }
+  static FFC_INLINE int warp() { return How == ONE_WARP ? 0 : threadIdx.x / WARP; }
+
+  // Two buffers take turns, so one barrier is enough: a warp can come back to a buffer only
+  // after the next barrier, which every reader of that buffer must have reached.
+  template <int N>
+  FFC_INLINE void sum_over_warps(double (&total)[N]) {
+    double(&buffer)[MAX_WARPS][MAX_SUMS] = exchange()[turn_];
+    turn_ ^= 1;
+    if (lane() == 0) {
+#pragma unroll
+      for (int i = 0; i < N; ++i) buffer[warp()][i] = total[i];
+    }
+    __syncthreads();
+#pragma unroll
+    for (int i = 0; i < N; ++i) total[i] = buffer[0][i];
+#pragma unroll 1
+    for (int other = 1; other < int(blockDim.x) / WARP; ++other) {
+#pragma unroll
+      for (int i = 0; i < N; ++i) total[i] += buffer[other][i];
+    }
+  }
+
+  static FFC_INLINE auto& exchange() {
+    __shared__ double buffers[2][MAX_WARPS][MAX_SUMS];
+    return buffers;
+  }
+
+  const Problem& problem_;
+  Count first_beam_;
+  int beams_;
+  int turn_ = 0;
+  Vector registers_[PerLane][Slots + 1];
+};
+
+}  // namespace ffc

@@ -1,0 +1,61 @@
+// What the host and the kernel exchange. Mirrored in gpu_ffc/backends/layout.py.
+// Every field is eight bytes wide, so no compiler pads these structs.
+#pragma once
+
+namespace ffc {
+
+using Count = long long;
+
+enum Status : Count { RUNNING = -1, OK = 0, NON_FINITE = 1, OUT_OF_STEPS = 2 };
+
+// The five moments that drive the motion. D0z is conserved and gives way to `frame`.
+struct Moments {
+  double d0x, d0y, d1x, d1y, d1z;
+};
+
+struct Member {
+  Count first_beam, beams;
+  double tol;
+  double floor;       // errors are relative to the transverse amplitude, or to this if larger
+  double flux_scale;  // 1 / D1z(0), or 0 where F is undefined
+};
+
+// With the Bloch vectors, all that is needed to resume a member.
+struct Progress {
+  Count status, started, steps, rejected_steps, grid_steps;
+  Count samples_done;   // samples behind `time`
+  Count samples_tried;  // samples written, which a rejected step takes back
+  double time, step;
+  double frame, phase;  // the field that stands in for D0z, and its time integral
+  Moments moments;
+  double slope;  // dF/dt
+  double amplitude_squared;
+  double lepton_number, lepton_drift;
+  double min_flux_factor;
+  double dip_span;  // > 0: a dip to visit this far ahead; < 0: visited
+  double dip_curvature;
+};
+
+struct Sample {
+  Moments moments;
+  double phase;
+  double polarization;  // sum of share * Pz
+  double tilt_squared;  // sum of share * |P transverse|^2
+};
+
+struct Problem {
+  const Member* members;
+  Progress* progress;
+  const double *velocity, *weight, *damping, *share;  // per beam
+  double *px, *py, *pz;                               // per beam
+  const double* times;                                // ascending; the last is t_end
+  Sample* samples;                                    // members x sample_count
+  double* snapshots;  // members x sample_count x watched: Pz of each member's last beams
+  double* scratch;    // GPU only: stages of members too large for registers
+  Count total_beams, sample_count, watched;
+  Count max_steps;
+  Count budget;  // attempts per member in one call
+  double dt;     // 0: the controller chooses the steps
+};
+
+}  // namespace ffc
