@@ -5,12 +5,17 @@
 
 namespace ffc {
 
+FFC_INLINE constexpr int most_threads(Spread how) { return (how == ONE_WARP ? 1 : MAX_WARPS) * WARP; }
+
 template <class Method, int PerLane, Spread How>
-__global__ void __launch_bounds__(How == ONE_WARP ? WARP : MAX_WARPS * WARP, 1)
-    advance_batch(const Problem problem) {
+__global__ void __launch_bounds__(most_threads(How), 1) advance_batch(const Problem problem) {
   const Count index = blockIdx.x;
-  Progress now = problem.progress[index];
-  if (now.status != RUNNING) return;
+  // Each thread steers by a copy of its own. Shared memory holds it, to leave the registers to
+  // the stages; its odd number of words keeps the threads on different banks.
+  __shared__ Progress copies[most_threads(How)];
+  Progress& now = copies[threadIdx.x];
+  now = problem.progress[index];
+  if (!unfinished(now.status)) return;
   CudaTeam<Method::slots, PerLane, How> team(problem, problem.members[index]);
   advance<Method>(team, problem, index, now);
   // Every thread has read the old progress by now: each step ends in a sum over the team.

@@ -8,16 +8,28 @@
 
 namespace ffc {
 
-constexpr double TARGET_ERROR_SQUARED = 0.16;
 constexpr double MIN_STEP_FACTOR = 0.2, MAX_STEP_FACTOR = 4;
 constexpr double DIP_RESOLUTION = 1e-7;  // shallower dips between steps are not worth a visit
 constexpr double GRID_SLACK = 1e-9;      // of dt: rounding must not leave a sliver of a step
+constexpr double FRAME_GAIN = 0.1;       // the frame follows the mean motion, not its beats
+constexpr double SEED_SLACK_SQUARED = 1e4, DECAYED_SQUARED = 1e-6, LINEAR_TILT_SQUARED = 1e-4;
+
+// Errors are measured against the member's own transverse amplitude, however small the seed.
+// While that amplitude is of the seed's size it is mostly free precession, which F never feels,
+// and gets a hundred times the tolerance. A seed that has decayed sets no finer scale.
+FFC_INLINE double error_scale_squared(const Member& member, const Progress& now) {
+  const double seed_part = fmin(fmax(now.amplitude_squared, DECAYED_SQUARED * now.seed_squared),
+                                now.seed_squared);
+  const double slack = fmin(SEED_SLACK_SQUARED * seed_part, LINEAR_TILT_SQUARED * member.beams);
+  return fmax(fmax(now.amplitude_squared, slack), 1e-250);
+}
 
 // (target / error)^(1/8): exact for DOP853, and a calm controller for RK45. Square roots round
 // alike on every machine, which pow does not.
+template <class Method>
 FFC_INLINE double step_factor(double error_squared) {
   if (error_squared == 0) return MAX_STEP_FACTOR;
-  const double factor = sqrt(sqrt(sqrt(sqrt(TARGET_ERROR_SQUARED / error_squared))));
+  const double factor = sqrt(sqrt(sqrt(sqrt(Method::target_error * Method::target_error / error_squared))));
   if (!(factor > MIN_STEP_FACTOR)) return MIN_STEP_FACTOR;  // NaN too
   return factor < MAX_STEP_FACTOR ? factor : MAX_STEP_FACTOR;
 }
@@ -77,7 +89,7 @@ struct Plan {
 };
 
 FFC_INLINE Plan plan_next(const Problem& problem, const Progress& now) {
-  if (!now.started) return {Errand::START, 0, 0};
+  if (now.status == FRESH) return {Errand::START, 0, 0};
   // Equal parts of what remains, so that the last one lands on the stop exactly.
   const double stop = next_stop(problem, now), remaining = stop - now.time;
   const double parts = ceil(remaining / now.step - GRID_SLACK);
@@ -90,16 +102,17 @@ FFC_INLINE Plan plan_next(const Problem& problem, const Progress& now) {
 }
 
 // Accepts or rejects a real step. Returns whether the trial vectors become the state.
+template <class Method>
 FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progress& now,
                            const Plan& plan, const Outcome& outcome) {
-  const double h = plan.span, floor_squared = member.floor * member.floor;
-  const double scale = now.amplitude_squared > floor_squared ? now.amplitude_squared : floor_squared;
-  const double error_squared = outcome.error_squared / scale / (member.tol * member.tol);
+  const double h = plan.span;
+  const double error_squared =
+      outcome.error_squared / (error_scale_squared(member, now) * member.tol * member.tol);
 
   if (!(error_squared <= 1 && is_finite(outcome.amplitude_squared))) {
     now.rejected_steps += 1;
     now.samples_tried = now.samples_done;
-    now.step = h * (error_squared > 1 ? step_factor(error_squared) : MIN_STEP_FACTOR);
+    now.step = h * (error_squared > 1 ? step_factor<Method>(error_squared) : MIN_STEP_FACTOR);
     // No step that still moves the clock is small enough: the solution has blown up.
     if (!(now.time + now.step > now.time && now.step > 1e-100)) now.status = NON_FINITE;
     return false;
@@ -113,7 +126,7 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
   lower_record(now, end);
   const double drift = fabs(outcome.lepton_number - now.lepton_number);
   if (drift > now.lepton_drift) now.lepton_drift = drift;
-  now.step = h * step_factor(error_squared);
+  now.step = h * step_factor<Method>(error_squared);
   if (plan.end_time == next_stop(problem, now)) {
     now.grid_steps += 1;
     now.step = problem.dt;
@@ -127,8 +140,8 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
   now.amplitude_squared = outcome.amplitude_squared;
   now.phase += h * now.frame;
   // Turn with the dominant motion: what stands still in the frame limits no step.
-  if (outcome.amplitude_squared > floor_squared) {
-    now.frame -= outcome.twist / (h * outcome.amplitude_squared);
+  if (outcome.amplitude_squared > DECAYED_SQUARED * now.seed_squared) {
+    now.frame -= FRAME_GAIN * outcome.twist / (h * outcome.amplitude_squared);
   }
   if (now.samples_done == problem.sample_count) now.status = OK;
   return true;
@@ -138,12 +151,12 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
 template <class Method, class Team>
 FFC_INLINE void advance(Team& team, const Problem& problem, Count index, Progress& now) {
   const Member& member = problem.members[index];
-  for (Count attempt = 0; attempt < problem.budget && now.status == RUNNING; ++attempt) {
+  for (Count attempt = 0; attempt < problem.budget && unfinished(now.status); ++attempt) {
     const Plan plan = plan_next(problem, now);
     const Outcome outcome = try_step<Method>(team, now.moments, now.frame, plan.span);
 
     if (plan.errand == Errand::STEP) {
-      if (judge_step(problem, member, now, plan, outcome)) team.accept();
+      if (judge_step<Method>(problem, member, now, plan, outcome)) team.accept();
       if (now.status == RUNNING && now.steps + now.rejected_steps >= problem.max_steps) {
         now.status = OUT_OF_STEPS;
       }
@@ -158,11 +171,11 @@ FFC_INLINE void advance(Team& team, const Problem& problem, Count index, Progres
                             slope * slope / (2 * now.dip_curvature));
       now.dip_span = -1;
     } else {
-      now.started = 1;
       now.moments = outcome.moments;
-      now.amplitude_squared = outcome.amplitude_squared;
+      now.amplitude_squared = now.seed_squared = outcome.amplitude_squared;
       now.lepton_number = outcome.lepton_number;
-      if (!is_finite(outcome.amplitude_squared + outcome.lepton_number)) now.status = NON_FINITE;
+      now.status =
+          is_finite(outcome.amplitude_squared + outcome.lepton_number) ? RUNNING : NON_FINITE;
     }
   }
 }

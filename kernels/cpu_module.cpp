@@ -128,7 +128,7 @@ PyObject* advance_members(PyObject*, PyObject* arguments) {
   {
     [[maybe_unused]] FlushSubnormals flush;
     for (Count index = first; index < end && allocated; ++index) {
-      if (problem.progress[index].status == RUNNING) allocated = kernel(problem, index);
+      if (unfinished(problem.progress[index].status)) allocated = kernel(problem, index);
     }
   }
   PyEval_RestoreThread(interpreter);

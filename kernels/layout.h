@@ -2,11 +2,15 @@
 // Every field is eight bytes wide, so no compiler pads these structs.
 #pragma once
 
+#include "lanes.h"
+
 namespace ffc {
 
 using Count = long long;
 
-enum Status : Count { RUNNING = -1, OK = 0, NON_FINITE = 1, OUT_OF_STEPS = 2 };
+enum Status : Count { FRESH = -2, RUNNING = -1, OK = 0, NON_FINITE = 1, OUT_OF_STEPS = 2 };
+
+FFC_INLINE bool unfinished(Count status) { return status < OK; }
 
 // The five moments that drive the motion. D0z is conserved and gives way to `frame`.
 struct Moments {
@@ -16,20 +20,19 @@ struct Moments {
 struct Member {
   Count first_beam, beams;
   double tol;
-  double floor;       // errors are relative to the transverse amplitude, or to this if larger
   double flux_scale;  // 1 / D1z(0), or 0 where F is undefined
 };
 
 // With the Bloch vectors, all that is needed to resume a member.
 struct Progress {
-  Count status, started, steps, rejected_steps, grid_steps;
+  Count status, steps, rejected_steps, grid_steps;
   Count samples_done;   // samples behind `time`
   Count samples_tried;  // samples written, which a rejected step takes back
   double time, step;
   double frame, phase;  // the field that stands in for D0z, and its time integral
   Moments moments;
   double slope;  // dF/dt
-  double amplitude_squared;
+  double amplitude_squared, seed_squared;  // sums of |P transverse|^2, now and at t = 0
   double lepton_number, lepton_drift;
   double min_flux_factor;
   double dip_span;  // > 0: a dip to visit this far ahead; < 0: visited

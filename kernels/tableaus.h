@@ -13,6 +13,7 @@ namespace ffc {
 
 struct Rk45 {
   static constexpr int stages = 6, error_rows = 1, pivot = 3, slots = 3;
+  static constexpr double target_error = 0.45;  // what the controller aims at, in tolerances
 
   static FFC_INLINE constexpr int slot_of(int stage) { return stage; }
 
@@ -34,6 +35,7 @@ struct Rk45 {
 
 struct Dop853 {
   static constexpr int stages = 12, error_rows = 2, pivot = 7, slots = 6;
+  static constexpr double target_error = 0.15;
 
   // Stages 1 and 2 are dead by the time 3 and 4 are stored.
   static FFC_INLINE constexpr int slot_of(int stage) { return stage < 3 ? stage : stage - 2; }

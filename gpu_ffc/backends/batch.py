@@ -25,7 +25,6 @@ class Batch:
 
     sizes: Array  # (members,)
     tol: Array  # (members,)
-    floor: Array  # (members,) below this transverse amplitude the tolerance is absolute
     velocity: Array  # (beams,)
     weight: Array
     damping: Array
@@ -57,7 +56,7 @@ class Batch:
 
     def part(self, first: int, end: int) -> "Batch":
         beams = slice(self.starts[first], self.starts[end - 1] + self.sizes[end - 1])
-        per_member = ("sizes", "tol", "floor")
+        per_member = ("sizes", "tol")
         return Batch(
             **{
                 field.name: getattr(self, field.name)[

@@ -59,7 +59,7 @@ class CpuBackend(Backend):
         progress = arrays["progress"]
         cost = batch.sizes + _STEP_OVERHEAD_IN_BEAMS
         # Many members to a call: each return to Python may wait for another thread's lock.
-        while (running := np.flatnonzero(progress["status"] == layout.RUNNING)).size:
+        while (running := np.flatnonzero(layout.unfinished(progress))).size:
             count = max(1, int(np.searchsorted(np.cumsum(cost[running]), _WORK_PER_CALL // 200)))
             chosen = running[:count]
             budget = max(1, _WORK_PER_CALL // int(cost[chosen].sum()))

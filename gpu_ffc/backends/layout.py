@@ -7,7 +7,7 @@ import numpy as np
 from gpu_ffc.arrays import Array
 from gpu_ffc.backends.batch import Batch, Solution, Stepping
 
-RUNNING = -1
+FRESH = -2
 
 
 def _struct(*runs: tuple[str, str]) -> np.dtype:
@@ -17,11 +17,11 @@ def _struct(*runs: tuple[str, str]) -> np.dtype:
 _MOMENTS = "d0x d0y d1x d1y d1z"
 POINTERS = "members progress velocity weight damping share px py pz times samples snapshots scratch"
 
-MEMBER = _struct(("i8", "first_beam beams"), ("f8", "tol floor flux_scale"))
+MEMBER = _struct(("i8", "first_beam beams"), ("f8", "tol flux_scale"))
 PROGRESS = _struct(
-    ("i8", "status started steps rejected_steps grid_steps samples_done samples_tried"),
-    ("f8", f"time step frame phase {_MOMENTS} slope amplitude_squared lepton_number"),
-    ("f8", "lepton_drift min_flux_factor dip_span dip_curvature"),
+    ("i8", "status steps rejected_steps grid_steps samples_done samples_tried"),
+    ("f8", f"time step frame phase {_MOMENTS} slope amplitude_squared seed_squared"),
+    ("f8", "lepton_number lepton_drift min_flux_factor dip_span dip_curvature"),
 )
 SAMPLE = _struct(("f8", f"{_MOMENTS} phase polarization tilt_squared"))
 PROBLEM = _struct(
@@ -37,11 +37,10 @@ def pack(batch: Batch, stepping: Stepping) -> dict[str, Array]:
     members["first_beam"] = batch.starts
     members["beams"] = batch.sizes
     members["tol"] = batch.tol
-    members["floor"] = batch.floor
     members["flux_scale"] = batch.flux_scale
 
     progress = np.zeros(len(batch), PROGRESS)
-    progress["status"] = RUNNING
+    progress["status"] = FRESH
     progress["step"] = batch.first_step(stepping)
     progress["min_flux_factor"] = 1
 
@@ -76,9 +75,12 @@ def problem_struct(
     return problem
 
 
+def unfinished(progress: Array) -> Array:
+    return progress["status"] < 0
+
+
 def share_done(progress: Array, stepping: Stepping) -> float:
-    running = progress["status"] == RUNNING
-    return float(np.where(running, progress["time"] / stepping.times[-1], 1).mean())
+    return float(np.where(unfinished(progress), progress["time"] / stepping.times[-1], 1).mean())
 
 
 def unpack(arrays: Mapping[str, Array]) -> Solution:
