@@ -1,0 +1,85 @@
+"""Members before they have a grid: a spectrum, a coupling, damping rates and a seed each."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.spectra.base import SPECIES, Profiles
+
+
+@dataclass(frozen=True)
+class Gas:
+    """The members at chosen velocities. Every array is (members, points)."""
+
+    nue: Array  # densities, in the spectrum's own unit
+    nuebar: Array
+    nux: Array
+    nuxbar: Array
+    weight: Array  # μ (ρ_ee − ρ_xx), in 1/s
+    weight_bar: Array  # −μ (ρ̄_ee − ρ̄_xx)
+    damping: Array
+    damping_bar: Array
+
+    @property
+    def eln(self) -> Array:
+        return self.weight + self.weight_bar
+
+
+@dataclass(frozen=True)
+class Population:
+    """Each array has one entry per member."""
+
+    profiles: Profiles
+    coupling: Array  # 1/s per unit of density
+    damping: Array
+    alpha: Array
+    seed: Array
+    wavenumber: Array
+
+    def __len__(self) -> int:
+        return self.seed.size
+
+    def __getitem__(self, members: Array) -> "Population":
+        return Population(*(getattr(self, field.name)[members] for field in fields(self)))
+
+    @property
+    def beam_velocities(self) -> Array | None:
+        """(members, beams) if the spectra are discrete. Spare places hold empty beams."""
+        return self.profiles.columns.get("velocity")
+
+    def at(self, v: Array) -> Gas:
+        """The gas at velocities of shape (members, points), or (points,) for all alike."""
+        v = np.broadcast_to(v, (len(self), v.shape[-1]))
+        given = self.profiles.evaluate(v, **self.profiles.columns)
+        nue, nuebar, nux, nuxbar = (np.broadcast_to(given.get(s, 0.0), v.shape) for s in SPECIES)
+        damping = np.broadcast_to(given.get("damping", self.damping[:, None]), v.shape)
+        coupling = self.coupling[:, None]
+        return Gas(
+            nue=nue,
+            nuebar=nuebar,
+            nux=nux,
+            nuxbar=nuxbar,
+            weight=coupling * (nue - nux),
+            weight_bar=coupling * (nuxbar - nuebar),
+            damping=damping,
+            damping_bar=given.get("damping_bar", self.alpha[:, None] * damping),
+        )
+
+    @cached_property
+    def _probe(self) -> Gas:
+        beams = self.beam_velocities
+        return self.at(np.linspace(-1, 1, 65) if beams is None else beams)
+
+    @cached_property
+    def equal_rates(self) -> Array:
+        """Whether both species are damped alike, so that their difference evolves on its own."""
+        return (self._probe.damping == self._probe.damping_bar).all(axis=1)
+
+    @cached_property
+    def common_damping(self) -> Array:
+        """The one rate that damps every beam, or NaN where the rates differ."""
+        damping = self._probe.damping
+        uniform = np.ptp(damping, axis=1) <= 1e-12 * damping[:, 0]
+        return np.where(self.equal_rates & uniform, damping[:, 0], np.nan)

@@ -1,0 +1,77 @@
+"""Sweepable parameters: a number, a list, start:stop:count or a DataArray."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpu_ffc import limits, units
+from gpu_ffc.arrays import Array
+from gpu_ffc.errors import InputError
+
+
+def _parse_text(name: str, text: str, convert: units.Converter) -> Array:
+    if ":" not in text:
+        items = [convert(name, item) for item in text.split(",")]
+        return np.array(items if "," in text else items[0])
+    parts = text.split(":")
+    if len(parts) != 3 or "," in text:
+        raise InputError(f"`{name}` needs a number, a comma list or start:stop:count, not {text!r}")
+    start, stop = convert(name, parts[0]), convert(name, parts[1])
+    try:
+        count = units.whole_number(name, parts[2], 1 if start == stop else 2, limits.MEMBERS)
+    except InputError:
+        raise InputError(
+            f"`{name}` needs a whole count from 2 to {limits.MEMBERS:,} in start:stop:count, "
+            f"not {parts[2]!r}"
+        ) from None
+    return np.linspace(start, stop, count)
+
+
+def _to_floats(name: str, value: Any, convert: units.Converter) -> Array:
+    if isinstance(value, str):
+        return _parse_text(name, value, convert)
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiu":
+        if not np.isfinite(value).all():
+            raise InputError(f"`{name}` needs finite numbers, not {value[~np.isfinite(value)][0]}")
+        return value.astype(float)
+    if isinstance(value, Iterable) and getattr(value, "ndim", 1):
+        return np.array([convert(name, item) for item in value])
+    return np.array(convert(name, value))
+
+
+def as_parameter(name: str, value: Any, convert: units.Converter = units.plain) -> xr.DataArray:
+    """A list gets a dimension named after the parameter; a DataArray keeps its own."""
+    if isinstance(value, xr.DataArray):
+        parameter = value.copy(data=_to_floats(name, value.values, convert))
+        parameter = parameter.drop_vars([key for key, c in value.coords.items() if not c.dims])
+        parameter = parameter.drop_vars(name, errors="ignore")
+    else:
+        values = _to_floats(name, value, convert)
+        if values.ndim > 1:
+            raise InputError(f"`{name}` has {values.ndim} axes; name them in an xarray.DataArray")
+        parameter = xr.DataArray(values, dims=[name] * values.ndim)
+    if not parameter.size:
+        raise InputError(f"`{name}` is empty")
+    parameter.attrs = {}
+    return parameter
+
+
+def require(name: str, parameter: xr.DataArray, holds: Array, condition: str) -> None:
+    if not np.all(holds):
+        raise InputError(f"`{name}` must be {condition}, not {parameter.values[~holds].flat[0]:g}")
+
+
+def with_coordinates(dataset: xr.Dataset, parameters: dict[str, xr.DataArray]) -> xr.Dataset:
+    """Add parameters as coordinates. Those that share a dimension vary together."""
+    for name, parameter in parameters.items():
+        try:
+            xr.align(dataset, parameter, join="exact", copy=False)
+            dataset = dataset.assign_coords({name: parameter})
+        except ValueError as error:
+            raise InputError(
+                f"`{name}` shares a dimension of {list(parameter.dims)} with another parameter "
+                "but differs from it in length or labels"
+            ) from error
+    return dataset

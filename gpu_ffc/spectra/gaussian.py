@@ -1,0 +1,50 @@
+"""The paper's two-parameter family and its four cases."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.errors import InputError
+from gpu_ffc.parameters import as_parameter, require, with_coordinates
+from gpu_ffc.spectra.base import Columns, Profiles, Spectrum
+
+CASES = {"A": (0.0, 0.4), "B": (0.02, 0.4), "C": (0.02, 0.6), "D": (0.06, 0.2)}
+
+
+def _densities(v: Array, a: Array, b: Array) -> Columns:
+    a, b = a[:, None], b[:, None]
+    return {"nue": np.array(0.5), "nuebar": 0.45 - a + 0.1 / b * np.exp(-0.5 * ((1 - v) / b) ** 2)}
+
+
+class Gaussian(Spectrum):
+    """ρ_ee = 0.5 and ρ̄_ee = 0.45 − a + (0.1/b) exp[−(1−v)²/2b²]. Both a and b can be swept."""
+
+    _kind = "gaussian"
+
+    def __init__(self, a: Any, b: Any) -> None:
+        a, b = as_parameter("a", a), as_parameter("b", b)
+        require("a", a, a.values <= 0.45, "at most 0.45, or the antineutrino density is negative")
+        require("b", b, b.values > 0, "positive")
+        require("b", b, b.values >= 1e-6, "at least 1e-6")
+        a.attrs = {"long_name": "a", "units": "1"}
+        b.attrs = {"long_name": "b", "units": "1"}
+        self._data = with_coordinates(xr.Dataset(), {"a": a, "b": b})
+
+    def _profiles(self, index: Mapping[str, Array]) -> Profiles:
+        return Profiles(_densities, {name: self._rows(name, index) for name in "ab"})
+
+
+def case(names: str | Sequence[str]) -> Gaussian:
+    """One of the paper's Cases A to D, or several ("A,B" or a list) along a dimension `case`."""
+    given = names.split(",") if isinstance(names, str) else list(np.atleast_1d(names))
+    labels = [str(name).strip().upper() for name in given]
+    if not labels or not set(labels) <= set(CASES):
+        raise InputError(f"`case` takes A, B, C or D, or a comma list of them, not {names!r}")
+    a, b = (xr.DataArray([CASES[label][i] for label in labels], dims="case") for i in range(2))
+    spectrum = Gaussian(a, b)
+    data = spectrum._data.assign_coords(case=("case", labels, {"long_name": "case"}))
+    spectrum._data = data.squeeze() if isinstance(names, str) and len(labels) == 1 else data
+    return spectrum

@@ -1,0 +1,232 @@
+"""The dispersion relation of axisymmetric modes, in the frame without D₀ᶻ.
+
+For ρ_ex ∝ exp(−iΩt + ikz), with κ = k − D₁ᶻ,
+
+    Iₙ(Ω) = Σ_species ∫ dv w(v) vⁿ / (Ω − κv + iΓ(v)),    (1 + I₀)(1 − I₂) + I₁² = 0.
+
+On a panel the denominator is linear in v and w is a polynomial, so the integral is known in
+closed form however close Ω comes to the continuum. No grid of v enters, and so none of a
+grid's spurious modes.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.members.population import Gas
+from gpu_ffc.theory.panels import NODES, ORDER, WEIGHTS, Panels, legendre_coefficients
+
+# Inside this ellipse about a panel the closed form is stable; outside, Gauss's rule is exact.
+_NEAR_SUM_OF_DISTANCES = 2.9
+_PAIRS_AT_ONCE = 4096  # of a frequency and a panel: the work arrays stay in the cache
+_RESOLUTION = 1e-10  # growth rates below this share of the coupling count as zero
+
+
+def _fold(rows: Array) -> Array:
+    """Sum over the first axis in an order that does not depend on the other's length."""
+    while len(rows) > 1:
+        rows = rows[: len(rows) // 2] + rows[len(rows) // 2 :]
+    return rows[0]
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Where the panels lie in the complex Ω plane, and their polynomials."""
+
+    centre: Array  # (terms,) complex
+    half: Array
+    v_centre: Array
+    v_half: Array
+    coefficients: Array  # (ORDER, terms), of w(v) dv/dt in Legendre polynomials of t
+
+    def integrals(self, terms: Array, z: Array) -> Array:
+        """I₀, I₁, I₂ of these terms at z = (Ω − centre) / half, by Legendre functions Qₖ(z)."""
+        coefficients = self.coefficients[:, terms]
+        previous = 0.5 * np.log((z + 1) / (z - 1))
+        current = z * previous - 1
+        plain = coefficients[0] * previous + coefficients[1] * current
+        for k in range(1, ORDER - 1):
+            previous, current = current, (2 - 1 / (k + 1)) * z * current - k / (k + 1) * previous
+            plain += coefficients[k + 1] * current
+        # v(t) = v(z) − v_half (z − t) lowers the power of v one step at a time.
+        v_centre, v_half = self.v_centre[terms], self.v_half[terms]
+        v_pole = v_centre + v_half * z
+        first = v_pole * plain - v_half * coefficients[0]
+        second = v_pole * first - v_half * (v_centre * coefficients[0] + v_half * coefficients[1] / 3)
+        return np.stack([plain, first, second]) * (2 / self.half[terms])
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """The relations of many members. A term is a panel of one species, or ORDER beams."""
+
+    member: Array  # (terms,) ascending
+    weight: Array  # (ORDER, terms)
+    velocity: Array
+    damping: Array
+    wavenumber: Array  # (members,)
+    segments: Segments | None = None
+
+    def __len__(self) -> int:
+        return self.wavenumber.size
+
+    @cached_property
+    def _term_count(self) -> Array:
+        return np.bincount(self.member, minlength=len(self))
+
+    @cached_property
+    def _first_term(self) -> Array:
+        return np.cumsum(self._term_count) - self._term_count
+
+    def _total(self, per_node: Array) -> Array:
+        return np.bincount(self.member, _fold(per_node), len(self))
+
+    @cached_property
+    def strength(self) -> Array:
+        """Σ|w|, which bounds every frequency that the coupling can produce."""
+        return self._total(np.abs(self.weight))
+
+    @cached_property
+    def beam_count(self) -> Array:
+        return self._total(1.0 * (self.weight != 0)).astype(int)
+
+    @cached_property
+    def lepton_number(self) -> Array:
+        return self._total(self.weight)
+
+    @cached_property
+    def lepton_flux(self) -> Array:
+        return self._total(self.weight * self.velocity)
+
+    @cached_property
+    def slope(self) -> Array:
+        """κ: the continuum lies at Re Ω = κv."""
+        return self.wavenumber - self.lepton_flux
+
+    @cached_property
+    def typical_frequency(self) -> Array:
+        return np.maximum(np.abs(self.slope), 0.02 * self.strength)
+
+    @cached_property
+    def least_damping(self) -> Array:
+        least = self.damping.min(axis=0)
+        if self.segments:
+            least = np.minimum(least, -self.segments.centre.imag - np.abs(self.segments.half.imag))
+        return np.minimum.reduceat(least, self._first_term)
+
+    @cached_property
+    def resolution(self) -> Array:
+        return _RESOLUTION * (self.strength + np.abs(self.slope)) + 1e-13 * self.least_damping + 1e-99
+
+    @cached_property
+    def frequency(self) -> Array:
+        """Re Ω of each node's free precession."""
+        return self.velocity * self.slope[self.member]
+
+    @cached_property
+    def uniform_damping(self) -> Array:
+        most_damping = np.maximum.reduceat(self.damping.max(axis=0), self._first_term)
+        return most_damping - self.least_damping <= 1e-12 * most_damping
+
+    @cached_property
+    def _factorises(self) -> Array:
+        """With one damping rate and k = 0 the relation is (Ω + iΓ + D₀) I₁ / D₁ = 0."""
+        has_flux = np.abs(self.slope) > 1e-4 * self.strength
+        return self.uniform_damping & (self.wavenumber == 0) & has_flux
+
+    def __call__(self, member: Array, omega: Array) -> Array:
+        """A function that vanishes at the modes, tends to 1 and has no pole above the continuum."""
+        pairs = np.cumsum(self._term_count[member])
+        cuts = np.flatnonzero(np.diff(pairs // _PAIRS_AT_ONCE)) + 1
+        parts = zip(np.split(member, cuts), np.split(omega, cuts), strict=True)
+        i0, i1, i2 = np.concatenate([self._integrals(*part) for part in parts], axis=1)
+        # The first factor is a rigid turn of all vectors. Its root would hide modes near D₀ = 0.
+        shifted = omega + 1j * (self.least_damping + self.strength)[member]
+        factorises = self._factorises[member]
+        reduced = shifted * i1 / np.where(factorises, self.lepton_flux[member], 1)
+        return np.where(factorises, reduced, (1 + i0) * (1 - i2) + i1 * i1)
+
+    def _integrals(self, member: Array, omega: Array) -> Array:
+        if not member.size:
+            return np.zeros((3, 0), complex)
+        counts = self._term_count[member]
+        starts = np.cumsum(counts) - counts
+        term = np.arange(counts.sum()) + np.repeat(self._first_term[member] - starts, counts)
+        omega = np.repeat(omega, counts)
+        integrals = np.empty((3, term.size), complex)
+        near = np.zeros(term.size, bool)
+        if self.segments:
+            offset, half = omega - self.segments.centre[term], self.segments.half[term]
+            near = np.abs(offset - half) + np.abs(offset + half) < _NEAR_SUM_OF_DISTANCES * np.abs(half)
+            integrals[:, near] = self.segments.integrals(term[near], offset[near] / half[near])
+        integrals[:, ~near] = self._sums_over_nodes(term[~near], omega[~near])
+        return np.add.reduceat(integrals, starts, axis=1)
+
+    def _sums_over_nodes(self, term: Array, omega: Array) -> Array:
+        # Real arithmetic, in place: this is where the analysis spends its time.
+        real = omega.real - self.frequency.take(term, axis=1)
+        imag = omega.imag + self.damping.take(term, axis=1)
+        factor = self.weight.take(term, axis=1)
+        factor /= real * real + imag * imag
+        velocity = self.velocity.take(term, axis=1)
+        sums = np.empty((3, term.size), complex)
+        for power in range(3):
+            real *= factor
+            imag *= factor
+            sums[power].real, sums[power].imag = _fold(real), -_fold(imag)
+            factor = velocity
+        return sums
+
+
+def _species_terms(member: Array, gas: Gas, equal_rates: Array) -> tuple[Array, Array, Array]:
+    """Source row, weight and damping of each term. Equal rates need only the species' sum."""
+    equal = equal_rates[member]
+    row = np.concatenate([np.arange(member.size), np.flatnonzero(~equal)])
+    weight = np.concatenate([np.where(equal[:, None], gas.eln, gas.weight), gas.weight_bar[~equal]])
+    damping = np.concatenate([gas.damping, gas.damping_bar[~equal]])
+    order = np.argsort(member[row], kind="stable")
+    return row[order], weight[order], damping[order]
+
+
+def continuum_dispersion(panels: Panels, equal_rates: Array, wavenumber: Array) -> Dispersion:
+    row, weight, damping = _species_terms(panels.member, panels.gas, equal_rates)
+    member, v_centre, v_half = panels.member[row], panels.centre[row], panels.half_width[row]
+    weight = weight * v_half[:, None]
+
+    mean, tilt = legendre_coefficients(damping - damping[:, :1])[:, :2].T
+    mean = mean + damping[:, 0]
+    tilt = np.clip(tilt, -mean, mean)  # the straight line must not reach negative rates
+    nodes = (weight * WEIGHTS, panels.velocity[row], mean[:, None] + tilt[:, None] * NODES)
+    weights, velocities, rates = (np.ascontiguousarray(array.T) for array in nodes)
+
+    slope = Dispersion(member, weights, velocities, rates, wavenumber).slope[member]
+    segments = Segments(
+        centre=slope * v_centre - 1j * mean,
+        half=slope * v_half - 1j * tilt,
+        v_centre=v_centre,
+        v_half=v_half,
+        coefficients=np.ascontiguousarray(legendre_coefficients(weight).T),
+    )
+    return Dispersion(member, weights, velocities, rates, wavenumber, segments)
+
+
+def grid_dispersion(
+    velocity: Array, width: Array, gas: Gas, equal_rates: Array, wavenumber: Array
+) -> Dispersion:
+    """The relation of members on grids of shape (members, nodes), spurious modes and all."""
+    member, weight, damping = _species_terms(np.arange(len(velocity)), gas, equal_rates)
+    padding = ((0, 0), (0, -velocity.shape[1] % ORDER))
+
+    def as_terms(array: Array) -> Array:
+        return np.ascontiguousarray(array.reshape(-1, ORDER).T)
+
+    weight = np.pad(weight * width[member], padding)
+    return Dispersion(
+        np.repeat(member, weight.shape[1] // ORDER),
+        as_terms(weight),
+        as_terms(np.pad(velocity[member], padding, "edge")),
+        as_terms(np.pad(damping, padding, "edge")),
+        wavenumber,
+    )

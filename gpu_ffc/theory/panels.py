@@ -1,0 +1,98 @@
+"""A continuous spectrum as polynomials on panels of v, fine enough to stand in for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.members.population import Gas, Population
+
+ORDER = 16
+NODES, WEIGHTS = legendre.leggauss(ORDER)
+_TO_LEGENDRE = legendre.legvander(NODES, ORDER - 1) * WEIGHTS[:, None] * (np.arange(ORDER) + 0.5)
+_NODES_AND_ENDS = np.concatenate([NODES, [-1.0, 1.0]])
+_AT_LOWER_END = (-1.0) ** np.arange(ORDER)
+
+_TOLERANCE = 1e-9  # of a panel's integral, against the whole spectrum's
+_DAMPING_TOLERANCE = 1e-4  # the rate is taken as linear on each panel
+_MOST_HALVINGS, _MOST_PANELS = 34, 1024
+
+
+def legendre_coefficients(values: Array) -> Array:
+    """(panels, ORDER) values at the nodes to as many coefficients."""
+    # A product per panel, so that rounding does not depend on how many panels there are.
+    return (values[:, None, :] @ _TO_LEGENDRE)[:, 0]
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Sorted by member, then by v."""
+
+    member: Array  # (panels,)
+    centre: Array
+    half_width: Array
+    gas: Gas  # (panels, ORDER)
+    too_rough: Array  # (members,): the panels ran out before the spectrum was resolved
+
+    @property
+    def velocity(self) -> Array:
+        return self.centre[:, None] + self.half_width[:, None] * NODES
+
+    def integral(self, values: Array) -> Array:
+        """∫ dv for each member."""
+        return np.bincount(self.member, (values * WEIGHTS).sum(axis=1) * self.half_width)
+
+
+def _misfit(values: Array) -> Array:
+    """How far the polynomial is from the function. The ends reveal peaks that the nodes miss."""
+    coefficients = legendre_coefficients(values[:, :ORDER])
+    lower = (coefficients * _AT_LOWER_END).sum(axis=1) - values[:, ORDER]
+    upper = coefficients.sum(axis=1) - values[:, ORDER + 1]
+    return np.abs(np.column_stack([coefficients[:, -2:], lower / 4, upper / 4])).max(axis=1)
+
+
+def _bent(rate: Array) -> Array:
+    bend = np.abs(legendre_coefficients(rate[:, :ORDER])[:, 2:]).sum(axis=1)
+    return bend > _DAMPING_TOLERANCE * rate.max(axis=1)
+
+
+def make_panels(population: Population) -> Panels:
+    """Halve panels until a polynomial fits each."""
+    count = len(population)
+    breaks = np.broadcast_to(population.profiles.breaks, (count, population.profiles.breaks.shape[1]))
+    member, place = np.nonzero(np.diff(breaks) > 0)
+    half = (breaks[member, place + 1] - breaks[member, place]) / 2
+    centre = breaks[member, place] + half
+
+    kept: list[tuple[Array, Array, Array]] = []
+    kept_size = np.zeros(count)
+    panel_count = np.bincount(member, minlength=count)
+    too_rough = np.zeros(count, bool)
+    for halvings in range(_MOST_HALVINGS + 1):
+        gas = population[member].at(centre[:, None] + half[:, None] * _NODES_AND_ENDS)
+        equal = population.equal_rates[member]
+        misfit = np.where(
+            equal, _misfit(gas.eln), np.maximum(_misfit(gas.weight), _misfit(gas.weight_bar))
+        )
+        magnitude = np.abs(gas.eln) + 1e-4 * (np.abs(gas.weight) + np.abs(gas.weight_bar))
+        size = (magnitude[:, :ORDER] * WEIGHTS).sum(axis=1) * half
+        scale = kept_size + np.bincount(member, size, count)
+        split = misfit * half > _TOLERANCE * scale[member]
+        split |= (_bent(gas.damping) | _bent(gas.damping_bar)) & (half > 2e-3)
+
+        panel_count += np.bincount(member[split], minlength=count)
+        too_rough |= panel_count > _MOST_PANELS
+        split &= ~too_rough[member] & (halvings < _MOST_HALVINGS)
+        kept.append((member[~split], centre[~split], half[~split]))
+        kept_size += np.bincount(member[~split], size[~split], count)
+        if not split.any():
+            break
+        member, half = np.repeat(member[split], 2), np.repeat(half[split] / 2, 2)
+        centre = np.repeat(centre[split], 2) + half * np.tile([-1, 1], split.sum())
+
+    member, centre, half = (np.concatenate(column) for column in zip(*kept, strict=True))
+    order = np.lexsort((centre, member))
+    member, centre, half = member[order], centre[order], half[order]
+    gas = population[member].at(centre[:, None] + half[:, None] * NODES)
+    return Panels(member, centre, half, gas, too_rough)
