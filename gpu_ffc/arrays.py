@@ -1,6 +1,6 @@
 """Array types, and small helpers for ragged data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,3 +18,8 @@ def groups_of(keys: Array) -> Iterator[tuple[int, Array]]:
 def ranks_within(sorted_keys: Array) -> Array:
     """Number the entries of each run of equal keys 0, 1, 2, …"""
     return np.arange(sorted_keys.size) - np.searchsorted(sorted_keys, sorted_keys)
+
+
+def ragged(rows: Sequence[Any]) -> Array:
+    """A 1-D array of objects, even if the rows happen to be equally long."""
+    return np.fromiter(rows, object, len(rows))

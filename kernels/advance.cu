@@ -5,15 +5,15 @@
 
 namespace ffc {
 
-FFC_INLINE constexpr int most_threads(Spread how) { return (how == ONE_WARP ? 1 : MAX_WARPS) * WARP; }
+// Each thread steers by a copy of its own. Shared memory holds it, to leave the registers to
+// the stages; its odd number of words keeps the threads on different banks.
+extern __shared__ Progress progress_copies[];
 
 template <class Method, int PerLane, Spread How>
-__global__ void __launch_bounds__(most_threads(How), 1) advance_batch(const Problem problem) {
+__global__ void __launch_bounds__(How == ONE_WARP ? WARP : MAX_WARPS * WARP, 1)
+    advance_batch(const Problem problem) {
   const Count index = blockIdx.x;
-  // Each thread steers by a copy of its own. Shared memory holds it, to leave the registers to
-  // the stages; its odd number of words keeps the threads on different banks.
-  __shared__ Progress copies[most_threads(How)];
-  Progress& now = copies[threadIdx.x];
+  Progress& now = progress_copies[threadIdx.x];
   now = problem.progress[index];
   if (!unfinished(now.status)) return;
   CudaTeam<Method::slots, PerLane, How> team(problem, problem.members[index]);

@@ -12,16 +12,12 @@ constexpr double MIN_STEP_FACTOR = 0.2, MAX_STEP_FACTOR = 4;
 constexpr double DIP_RESOLUTION = 1e-7;  // shallower dips between steps are not worth a visit
 constexpr double GRID_SLACK = 1e-9;      // of dt: rounding must not leave a sliver of a step
 constexpr double FRAME_GAIN = 0.1;       // the frame follows the mean motion, not its beats
-constexpr double SEED_SLACK_SQUARED = 1e4, DECAYED_SQUARED = 1e-6, LINEAR_TILT_SQUARED = 1e-4;
+constexpr double DECAYED_SQUARED = 1e-6;
 
 // Errors are measured against the member's own transverse amplitude, however small the seed.
-// While that amplitude is of the seed's size it is mostly free precession, which F never feels,
-// and gets a hundred times the tolerance. A seed that has decayed sets no finer scale.
-FFC_INLINE double error_scale_squared(const Member& member, const Progress& now) {
-  const double seed_part = fmin(fmax(now.amplitude_squared, DECAYED_SQUARED * now.seed_squared),
-                                now.seed_squared);
-  const double slack = fmin(SEED_SLACK_SQUARED * seed_part, LINEAR_TILT_SQUARED * member.beams);
-  return fmax(fmax(now.amplitude_squared, slack), 1e-250);
+// Once that has decayed to a thousandth of the seed it sets no finer scale.
+FFC_INLINE double error_scale_squared(const Progress& now) {
+  return fmax(fmax(now.amplitude_squared, DECAYED_SQUARED * now.seed_squared), 1e-250);
 }
 
 // (target / error)^(1/8): exact for DOP853, and a calm controller for RK45. Square roots round
@@ -77,8 +73,10 @@ FFC_INLINE void lower_record(Progress& now, double flux_factor) {
 // The end of the current fixed step, or of the whole run.
 FFC_INLINE double next_stop(const Problem& problem, const Progress& now) {
   const double t_end = problem.times[problem.sample_count - 1];
-  const double grid_time = double(now.grid_steps + 1) * problem.dt;
-  return problem.dt > 0 && grid_time < t_end - GRID_SLACK * problem.dt ? grid_time : t_end;
+  if (problem.dt == 0) return t_end;
+  const double nearest = rint(now.time / problem.dt);
+  const double grid_time = (nearest * problem.dt > now.time ? nearest : nearest + 1) * problem.dt;
+  return grid_time < t_end - GRID_SLACK * problem.dt ? grid_time : t_end;
 }
 
 enum class Errand { START, SAMPLE, DIP, STEP };
@@ -107,7 +105,7 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
                            const Plan& plan, const Outcome& outcome) {
   const double h = plan.span;
   const double error_squared =
-      outcome.error_squared / (error_scale_squared(member, now) * member.tol * member.tol);
+      outcome.error_squared / (error_scale_squared(now) * member.tol * member.tol);
 
   if (!(error_squared <= 1 && is_finite(outcome.amplitude_squared))) {
     now.rejected_steps += 1;
@@ -124,13 +122,11 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
   if (now.dip_span == 0 && plan_dip(now, h, start, end, end_rise)) return false;
 
   lower_record(now, end);
+  now.flux_integral += h * ((start + end) / 2 + (h * now.slope - end_rise) / 12);
   const double drift = fabs(outcome.lepton_number - now.lepton_number);
   if (drift > now.lepton_drift) now.lepton_drift = drift;
   now.step = h * step_factor<Method>(error_squared);
-  if (plan.end_time == next_stop(problem, now)) {
-    now.grid_steps += 1;
-    now.step = problem.dt;
-  }
+  if (plan.end_time == next_stop(problem, now)) now.step = problem.dt;
   now.steps += 1;
   now.time = plan.end_time;
   now.samples_done = now.samples_tried;

@@ -25,7 +25,7 @@ struct Member {
 
 // With the Bloch vectors, all that is needed to resume a member.
 struct Progress {
-  Count status, steps, rejected_steps, grid_steps;
+  Count status, steps, rejected_steps;
   Count samples_done;   // samples behind `time`
   Count samples_tried;  // samples written, which a rejected step takes back
   double time, step;
@@ -34,7 +34,7 @@ struct Progress {
   double slope;  // dF/dt
   double amplitude_squared, seed_squared;  // sums of |P transverse|^2, now and at t = 0
   double lepton_number, lepton_drift;
-  double min_flux_factor;
+  double min_flux_factor, flux_integral;
   double dip_span;  // > 0: a dip to visit this far ahead; < 0: visited
   double dip_curvature;
 };

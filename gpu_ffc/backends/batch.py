@@ -87,13 +87,33 @@ class Solution:
     rejected_steps: Array
     lepton_drift: Array  # largest |D₀ᶻ(t) − D₀ᶻ(0)|
     min_flux_factor: Array
+    mean_flux_factor: Array
     d0_transverse: Array  # (members, samples), as x + iy
     d1_transverse: Array
     d1z: Array
     polarization: Array  # Σ share Pᶻ
     tilt_squared: Array  # Σ share |P⊥|²
     snapshots: Array  # (members, samples, watched)
-    final_state: Array  # (beams, 3)
+    final_pz: Array  # (members,) of arrays, one number per beam
+
+    @property
+    def flux_factor(self) -> Array:
+        """F = D₁ᶻ(t) / D₁ᶻ(0); the first sample must be at t = 0."""
+        with np.errstate(all="ignore"):
+            return self.d1z / self.d1z[:, :1]
+
+    @property
+    def survival_probability(self) -> Array:
+        """Σ share (1 + Pᶻ) / 2, or NaN for a member with no ν_e."""
+        with np.errstate(all="ignore"):
+            return (1 + self.polarization / self.polarization[:, :1]) / 2
+
+    def __getitem__(self, members: Array) -> "Solution":
+        return Solution(*(getattr(self, field.name)[members] for field in fields(self)))
+
+    def __setitem__(self, members: Array, other: "Solution") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[members] = getattr(other, field.name)
 
 
 Joinable = TypeVar("Joinable", Batch, Solution)

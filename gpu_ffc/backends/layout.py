@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gpu_ffc.arrays import Array
+from gpu_ffc.arrays import Array, ragged
 from gpu_ffc.backends.batch import Batch, Solution, Stepping
 
 FRESH = -2
@@ -19,9 +19,9 @@ POINTERS = "members progress velocity weight damping share px py pz times sample
 
 MEMBER = _struct(("i8", "first_beam beams"), ("f8", "tol flux_scale"))
 PROGRESS = _struct(
-    ("i8", "status steps rejected_steps grid_steps samples_done samples_tried"),
+    ("i8", "status steps rejected_steps samples_done samples_tried"),
     ("f8", f"time step frame phase {_MOMENTS} slope amplitude_squared seed_squared"),
-    ("f8", "lepton_number lepton_drift min_flux_factor dip_span dip_curvature"),
+    ("f8", "lepton_number lepton_drift min_flux_factor flux_integral dip_span dip_curvature"),
 )
 SAMPLE = _struct(("f8", f"{_MOMENTS} phase polarization tilt_squared"))
 PROBLEM = _struct(
@@ -88,20 +88,18 @@ def unpack(arrays: Mapping[str, Array]) -> Solution:
     progress, samples = arrays["progress"], arrays["samples"]
     with np.errstate(invalid="ignore", over="ignore"):  # failed members hold anything
         turn_back = np.exp(-1j * samples["phase"])
-        final = (arrays["px"] + 1j * arrays["py"]) * np.repeat(
-            np.exp(-1j * progress["phase"]), arrays["members"]["beams"]
-        )
         return Solution(
             status=progress["status"],
             steps=progress["steps"],
             rejected_steps=progress["rejected_steps"],
             lepton_drift=progress["lepton_drift"],
             min_flux_factor=progress["min_flux_factor"],
+            mean_flux_factor=progress["flux_integral"] / arrays["times"][-1],
             d0_transverse=(samples["d0x"] + 1j * samples["d0y"]) * turn_back,
             d1_transverse=(samples["d1x"] + 1j * samples["d1y"]) * turn_back,
             d1z=samples["d1z"],
             polarization=samples["polarization"],
             tilt_squared=samples["tilt_squared"],
             snapshots=arrays["snapshots"],
-            final_state=np.stack([final.real, final.imag, arrays["pz"]], axis=-1),
+            final_pz=ragged(np.split(arrays["pz"], arrays["members"]["first_beam"][1:])),
         )

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from gpu_ffc.arrays import Array
+from gpu_ffc.members.grids import Grid
 from gpu_ffc.members.population import Gas
 from gpu_ffc.theory.panels import NODES, ORDER, WEIGHTS, Panels, legendre_coefficients
 
@@ -138,17 +139,21 @@ class Dispersion:
 
     def __call__(self, member: Array, omega: Array) -> Array:
         """A function that vanishes at the modes, tends to 1 and has no pole above the continuum."""
-        pairs = np.cumsum(self._term_count[member])
-        cuts = np.flatnonzero(np.diff(pairs // _PAIRS_AT_ONCE)) + 1
-        parts = zip(np.split(member, cuts), np.split(omega, cuts), strict=True)
-        i0, i1, i2 = np.concatenate([self._integrals(*part) for part in parts], axis=1)
+        i0, i1, i2 = self.integrals(member, omega)
         # The first factor is a rigid turn of all vectors. Its root would hide modes near D₀ = 0.
         shifted = omega + 1j * (self.least_damping + self.strength)[member]
         factorises = self._factorises[member]
         reduced = shifted * i1 / np.where(factorises, self.lepton_flux[member], 1)
         return np.where(factorises, reduced, (1 + i0) * (1 - i2) + i1 * i1)
 
-    def _integrals(self, member: Array, omega: Array) -> Array:
+    def integrals(self, member: Array, omega: Array) -> Array:
+        """I₀, I₁ and I₂ of member[j] at omega[j], as (3, points)."""
+        pairs = np.cumsum(self._term_count[member])
+        cuts = np.flatnonzero(np.diff(pairs // _PAIRS_AT_ONCE)) + 1
+        parts = zip(np.split(member, cuts), np.split(omega, cuts), strict=True)
+        return np.concatenate([self._some_integrals(*part) for part in parts], axis=1)
+
+    def _some_integrals(self, member: Array, omega: Array) -> Array:
         if not member.size:
             return np.zeros((3, 0), complex)
         counts = self._term_count[member]
@@ -212,10 +217,9 @@ def continuum_dispersion(panels: Panels, equal_rates: Array, wavenumber: Array) 
     return Dispersion(member, weights, velocities, rates, wavenumber, segments)
 
 
-def grid_dispersion(
-    velocity: Array, width: Array, gas: Gas, equal_rates: Array, wavenumber: Array
-) -> Dispersion:
-    """The relation of members on grids of shape (members, nodes), spurious modes and all."""
+def grid_dispersion(grid: Grid, gas: Gas, equal_rates: Array, wavenumber: Array) -> Dispersion:
+    """The relation of members on a grid, spurious modes and all."""
+    velocity, width = grid.velocity, grid.width
     member, weight, damping = _species_terms(np.arange(len(velocity)), gas, equal_rates)
     padding = ((0, 0), (0, -velocity.shape[1] % ORDER))
 

@@ -40,7 +40,7 @@ class Panels:
         return self.centre[:, None] + self.half_width[:, None] * NODES
 
     def integral(self, values: Array) -> Array:
-        """∫ dv for each member."""
+        """∫ dv for each member, of values at the nodes."""
         return np.bincount(self.member, (values * WEIGHTS).sum(axis=1) * self.half_width)
 
 

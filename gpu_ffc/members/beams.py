@@ -1,0 +1,56 @@
+"""From members on a grid to the beams that a backend integrates."""
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.backends.batch import Batch
+from gpu_ffc.members.grids import Grid
+from gpu_ffc.members.population import Population
+
+# With equal rates one beam of D = P − P̄ stands for both species. D is exact, and the ν_e are
+# read off it with an error below the beam's initial tilt, so steeper ones are kept apart.
+_STEEPEST_MERGED_TILT = 1e-4
+
+
+def make_batch(population: Population, grid: Grid, tol: Array, watch: Array | None = None) -> Batch:
+    """Neutrinos start tilted by the seed, antineutrinos upright.
+
+    `watch` holds velocities at which to add a weightless beam of each species, at the end of
+    every member. They follow the field without changing it, and give angular distributions.
+    """
+    gas = population.at(grid.velocity)
+    seed = np.broadcast_to(population.seed[:, None], grid.velocity.shape)
+    seeded = seed * gas.weight
+    merged = population.equal_rates[:, None] & (
+        np.abs(seeded) + seed * np.abs(gas.weight_bar) < 2 * _STEEPEST_MERGED_TILT * np.abs(gas.eln)
+    )
+    nue = np.maximum(gas.nue, 0) * grid.width
+    total = nue.sum(axis=1, keepdims=True)
+    nothing = np.zeros(grid.velocity.shape)
+
+    # Columns: present, velocity, weight, damping, tilt, share.
+    kinds = [
+        (
+            np.ones_like(merged),
+            grid.velocity,
+            np.where(merged, gas.eln, gas.weight) * grid.width,
+            gas.damping,
+            np.divide(seeded, gas.eln, out=seed.copy(), where=merged),
+            nue / np.where(total > 0, total, 1),
+        ),
+        (
+            ~merged & (gas.weight_bar != 0),
+            grid.velocity,
+            gas.weight_bar * grid.width,
+            gas.damping_bar,
+            nothing,
+            nothing,
+        ),
+    ]
+    if watch is not None:
+        watched = population.at(watch)
+        v, zero = np.broadcast_to(watch, watched.nue.shape), np.zeros(watched.nue.shape)
+        kinds.append((zero == 0, v, zero, watched.damping, zero + seed[:, :1], zero))
+        kinds.append((zero == 0, v, zero, watched.damping_bar, zero, zero))
+    present, *columns = (np.hstack(parts) for parts in zip(*kinds, strict=True))
+    return Batch(present.sum(axis=1), tol, *(column[present] for column in columns))

@@ -1,0 +1,101 @@
+"""Angular grids: the paper's midpoint bins, and Gauss nodes drawn to chosen velocities."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import roots_legendre
+
+from gpu_ffc.arrays import Array
+
+_END_ERROR_EXPONENT = 25.0  # spreading the nodes costs an error of about exp(−2 × this)
+NARROWEST_FOCUS = 1e-6
+_BISECTIONS, _NEWTON_STEPS = 23, 4
+
+
+@dataclass(frozen=True)
+class Grid:
+    """∫ dv f(v) ≈ Σ width f(velocity). Both arrays are (members, nodes)."""
+
+    velocity: Array
+    width: Array
+
+    def __getitem__(self, members: Array) -> "Grid":
+        return Grid(self.velocity[members], self.width[members])
+
+
+def midpoints(bins: int) -> Array:
+    return (2 * np.arange(bins) + 1 - bins) / bins
+
+
+def midpoint_grid(members: int, bins: int) -> Grid:
+    shape = (members, bins)
+    return Grid(np.broadcast_to(midpoints(bins), shape), np.broadcast_to(2 / bins, shape))
+
+
+@lru_cache(maxsize=64)
+def _spread_gauss_rule(nodes: int) -> tuple[Array, Array]:
+    """Gauss's rule under the arcsine map of Kosloff and Tal-Ezer, on [0, 1].
+
+    With few nodes it is Gauss's. With many it is nearly uniform inside, which suits narrow
+    resonances, and keeps its high order at the ends.
+    """
+    x, weights = roots_legendre(nodes)
+    stretch = 1 / np.cosh(_END_ERROR_EXPONENT / nodes)
+    weights = weights / np.sqrt(1 - (stretch * x) ** 2)
+    return (1 + np.arcsin(stretch * x) / np.arcsin(stretch)) / 2, weights / weights.sum()
+
+
+@dataclass(frozen=True)
+class Focus:
+    """Node density ∝ 1 + Σ pull / √((v − centre)² + width²). Arrays are (members, foci)."""
+
+    centre: Array
+    width: Array
+    pull: Array
+
+    def __getitem__(self, members: Array) -> "Focus":
+        return Focus(self.centre[members], self.width[members], self.pull[members])
+
+    def __setitem__(self, members: Array, other: "Focus") -> None:
+        self.centre[members], self.width[members] = other.centre, other.width
+        self.pull[members] = other.pull
+
+    def _foci(self) -> Iterator[tuple[Array, Array, Array]]:
+        for focus in np.flatnonzero(self.pull.any(axis=0)):
+            yield self.centre[:, [focus]], self.width[:, [focus]], self.pull[:, [focus]]
+
+    def _stretched(self, v: Array) -> Array:
+        terms = (pull * np.arcsinh((v - centre) / width) for centre, width, pull in self._foci())
+        return sum(terms, v)
+
+    def density(self, v: Array) -> Array:
+        terms = (pull / np.hypot(v - centre, width) for centre, width, pull in self._foci())
+        return sum(terms, np.ones_like(v))
+
+    def _ends(self) -> list[Array]:
+        return np.split(self._stretched(np.tile([-1.0, 1.0], (len(self.pull), 1))), 2, axis=1)
+
+    def total(self) -> Array:
+        """∫ density dv"""
+        first, last = self._ends()
+        return (last - first)[:, 0]
+
+    def with_another(self, centre: Array, width: float, pull: Array) -> "Focus":
+        return Focus(
+            np.column_stack([self.centre, centre]),
+            np.column_stack([self.width, np.full(len(pull), width)]),
+            np.column_stack([self.pull, pull]),
+        )
+
+    def grid(self, nodes: int) -> Grid:
+        fractions, weights = _spread_gauss_rule(nodes)
+        first, last = self._ends()
+        target = first + (last - first) * fractions
+        v = np.zeros_like(target)
+        for halvings in range(1, _BISECTIONS + 1):
+            v += np.where(self._stretched(v) < target, 1, -1) * 0.5**halvings
+        for _ in range(_NEWTON_STEPS):
+            v -= (self._stretched(v) - target) / self.density(v)
+        return Grid(v, weights * (last - first) / self.density(v))

@@ -1,0 +1,129 @@
+"""The sequence of grids and tolerances that each member climbs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpu_ffc.arrays import Array, groups_of
+from gpu_ffc.backends.batch import Batch, Solution, joined
+from gpu_ffc.members import focusing
+from gpu_ffc.members.beams import make_batch
+from gpu_ffc.members.faithfulness import grid_is_faithful, harmless_growth
+from gpu_ffc.members.grids import Grid
+from gpu_ffc.members.population import Population
+from gpu_ffc.theory.analysis import Analysis, own_grid
+
+TIGHTEST_TOL = 1e-14
+
+# Few distinct sizes, so that many members share each array operation.
+_NODES = np.array([12, 16, *(step * 4 * 2**octave for octave in range(8) for step in (6, 8, 10))])
+_NODES = _NODES[_NODES <= 4096]
+_FEWEST_UNEQUAL_NODES = 32
+_LEAST_GAIN = 1.3
+_QUIET_TOL, _LARGEST_QUIET_SEED = 1e-4, 1e-5
+
+
+@dataclass(frozen=True)
+class Task:
+    """Members, and what is asked of them."""
+
+    population: Population
+    analysis: Analysis
+    t_end: float
+    tol: float
+    tol_is_default: bool = True
+    watch: Array | None = None  # (members, points): see make_batch
+
+    @cached_property
+    def quiet(self) -> Array:
+        """Members whose seed, by linear theory, stays far too small to move F."""
+        modes = self.analysis.modes
+        return modes.complete & (modes.growth_rate <= harmless_growth(self.population, self.t_end))
+
+    def tolerances(self, faithful: Array, slack: float = 1) -> Array:
+        """A seed that only precesses and decays would take the most steps, for nothing."""
+        relaxed = self.quiet & faithful & (self.population.seed <= _LARGEST_QUIET_SEED)
+        quiet_tol = min(100 * self.tol, _QUIET_TOL) if self.tol_is_default else self.tol
+        return np.where(relaxed, quiet_tol, slack * self.tol)
+
+    def batch(self, members: Array, grid: Grid, tol: Array) -> Batch:
+        watch = None if self.watch is None else self.watch[members]
+        return make_batch(self.population[members], grid, tol, watch)
+
+    def is_faithful(self, members: Array, grid: Grid) -> Array:
+        return grid_is_faithful(self.population, self.analysis, members, grid, self.t_end)
+
+
+def _rounded_up(nodes: Array) -> Array:
+    return _NODES[np.minimum(np.searchsorted(_NODES, nodes), _NODES.size - 1)]
+
+
+class Ladder:
+    """Beams given by the user stay as they are; only their tolerance is refined."""
+
+    def __init__(self, task: Task, first_tol: Array) -> None:
+        self._task = task
+        self._beams = own_grid(task.population)
+        count = len(task.population)
+        self.tol = first_tol
+        self.faithful = np.ones(count, bool)
+        self._climbs = np.zeros(count, int)
+        self._unequal = ~task.population.equal_rates & (self._beams is None)
+        if self._beams:
+            self.nodes = np.full(count, self._beams.velocity.shape[1])
+            return
+        self._features = focusing.feature_focus(task.analysis)
+        self._initial_need = focusing.initial_need(task.population, task.analysis, task.t_end)
+        self._focus, nodes = focusing.covering(self._features, self._initial_need)
+        fewest = np.where(self._unequal, np.maximum(nodes, _FEWEST_UNEQUAL_NODES), 0)
+        self.nodes = np.minimum(_rounded_up(fewest), self._ceiling(np.arange(count)))
+
+    def _ceiling(self, members: Array) -> Array:
+        """A first run stays below the top, so that there is a finer one to compare it with."""
+        return np.where(self._climbs[members] == 0, _NODES[-1] // 2, _NODES[-1])
+
+    def at_top(self, members: Array) -> Array:
+        if self._beams:
+            return self.tol[members] <= TIGHTEST_TOL
+        return self.nodes[members] == _NODES[-1]
+
+    def next_batch(self, members: Array) -> tuple[Array, Batch]:
+        """The members, reordered, each on the first faithful grid from its present size on."""
+        if self._beams:
+            return members, self._task.batch(members, self._beams[members], self.tol[members])
+        placed, batches = [], []
+        while members.size:
+            waiting = []
+            for nodes, places in groups_of(self.nodes[members]):
+                group = members[places]
+                grid = self._focus[group].grid(nodes)
+                self.faithful[group] = self._task.is_faithful(group, grid)
+                stays = self.faithful[group] | (nodes >= self._ceiling(group))
+                if stays.any():
+                    placed.append(group[stays])
+                    batches.append(self._task.batch(group[stays], grid[stays], self.tol[group[stays]]))
+                waiting.append(group[~stays])
+            members = np.concatenate(waiting)
+            self.nodes[members] = _rounded_up(self.nodes[members] + 1)
+        return np.concatenate(placed), joined(batches)
+
+    def climb(self, members: Array, last: Solution) -> None:
+        """Move up from the runs in `last`, which holds every member."""
+        # Equal rates converge fast in angle, so a disagreement is likely the time step's fault.
+        first, unequal = self._climbs[members] == 0, self._unequal[members]
+        tighter = np.where(unequal, np.where(first, 4, 2), np.where(first, 10, 30))
+        self.tol[members] = np.maximum(self.tol[members] / tighter, TIGHTEST_TOL)
+        self._climbs[members] += 1
+        if self._beams:
+            return
+        wanted = _LEAST_GAIN * self.nodes
+        for nodes, places in groups_of(self.nodes[members[unequal]]):
+            group = members[unequal][places]
+            focus = self._focus[group]
+            ripples = focusing.ripple(np.stack([pz[:nodes] for pz in last.final_pz[group]]))
+            need = focusing.refined_need(focus, focus.grid(nodes).velocity, ripples)
+            need = np.maximum(need, self._initial_need[group])
+            self._focus[group], covering_nodes = focusing.covering(self._features[group], need)
+            wanted[group] = np.maximum(wanted[group], 0.9 * covering_nodes)
+        self.nodes[members] = _rounded_up(wanted[members])

@@ -1,0 +1,94 @@
+"""Integrate members on given bins, or on finer and finer grids until two of them agree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.backends.batch import Batch, Solution
+from gpu_ffc.members.grids import midpoint_grid
+from gpu_ffc.members.ladder import TIGHTEST_TOL, Ladder, Task
+from gpu_ffc.status import Status
+
+# Shares of t_end at which runs are compared: an oscillating F can agree once by chance.
+CHECKPOINTS = np.array([0.9, 0.9382, 0.9764, 1])
+
+_SAFETY = 2  # the estimate is this many times the difference between two runs
+_QUIET = 1e-2  # of the accuracy
+
+Solver = Callable[[Batch], Solution]
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """The run that stands for each member."""
+
+    solution: Solution
+    status: Array
+    bins: Array
+    error_estimate: Array  # NaN where the user chose the bins
+    under_resolved: Array  # the grid visibly misses the continuum's linear growth
+
+
+def on_fixed_bins(task: Task, solve: Solver, bins: int) -> Resolved:
+    count = len(task.population)
+    members, grid = np.arange(count), midpoint_grid(count, bins)
+    faithful = task.is_faithful(members, grid)
+    solution = solve(task.batch(members, grid, task.tolerances(faithful)))
+    unknown = np.full(count, np.nan)
+    return Resolved(solution, solution.status, np.full(count, bins), unknown, ~faithful)
+
+
+def _fingerprint(solution: Solution, checkpoints: Array, has_flux: Array) -> Array:
+    """The numbers on which two runs must agree: (members, numbers)."""
+    # The time average shows whether conversion set in at the same time, as a false mode's does not.
+    flux = np.column_stack(
+        [solution.flux_factor[:, checkpoints], solution.min_flux_factor, solution.mean_flux_factor / 4]
+    )
+    survival = solution.polarization[:, checkpoints] / 2
+    return np.hstack([np.where(has_flux[:, None], flux, 0), survival / np.where(has_flux, 4, 1)[:, None]])
+
+
+def _departure(solution: Solution, has_flux: Array) -> Array:
+    """How far F or the survival probability ever moved from 1."""
+    flux = np.maximum(np.abs(solution.flux_factor - 1).max(axis=1), 1 - solution.min_flux_factor)
+    return np.maximum(np.where(has_flux, flux, 0), np.ptp(solution.polarization, axis=1) / 2)
+
+
+def to_accuracy(task: Task, solve: Solver, accuracy: float, checkpoints: Array) -> Resolved:
+    """Refine grid and tolerance together; the difference of the last two runs is the error bar.
+
+    One run is enough where neither the continuum nor the grid lets the seed grow and the run
+    confirms it. The error is then bounded by how little F has moved.
+    """
+    modes = task.analysis.modes
+    quiet = task.quiet
+    members = np.arange(quiet.size)
+    ladder = Ladder(task, task.tolerances(faithful=quiet, slack=10))
+
+    order, batch = ladder.next_batch(members)
+    best = solve(batch)[np.argsort(order)]
+    departure = _departure(best, modes.has_flux)
+    trusted = quiet & ladder.faithful & (departure <= _QUIET * accuracy)
+    estimate = np.where(trusted, departure / _QUIET + TIGHTEST_TOL, np.inf)
+    stalls = np.zeros(quiet.size, int)
+
+    while True:
+        going = (estimate[members] > accuracy) & (best.status[members] == Status.OK)
+        members = members[going & ~ladder.at_top(members) & (stalls[members] < 2)]
+        if not members.size:
+            break
+        ladder.climb(members, best)
+        members, batch = ladder.next_batch(members)
+        finer = solve(batch)
+        new, old = (_fingerprint(run, checkpoints, modes.has_flux[members]) for run in (finer, best[members]))
+        with np.errstate(invalid="ignore"):
+            error = _SAFETY * np.abs(new - old).max(axis=1) + TIGHTEST_TOL
+        # Chaotic motion never converges: give up when the tightest tolerance no longer helps.
+        stalls[members] += (ladder.tol[members] <= TIGHTEST_TOL) & (error > estimate[members] / 2)
+        best[members], estimate[members] = finer, error
+
+    converged = (estimate <= accuracy) & ladder.faithful
+    status = np.where((best.status == Status.OK) & ~converged, Status.NOT_CONVERGED, best.status)
+    return Resolved(best, status, ladder.nodes, estimate, ~ladder.faithful)

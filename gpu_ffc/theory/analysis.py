@@ -1,0 +1,64 @@
+"""All that linear theory says of a batch of members."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.members.grids import Grid, midpoint_grid
+from gpu_ffc.members.population import Population
+from gpu_ffc.theory.crossings import beam_crossings, continuum_crossings
+from gpu_ffc.theory.dispersion import Dispersion, continuum_dispersion, grid_dispersion
+from gpu_ffc.theory.modes import Modes, find_modes
+from gpu_ffc.theory.panels import Panels, make_panels
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Each array has one row per member."""
+
+    modes: Modes
+    crossing_count: Array
+    crossings: Array  # (members, KEPT) values of v, padded with NaN
+    eln_strength: Array  # ∫ |ELN| dv, in 1/s
+    sharpest_feature: Array  # (members, 2): its centre and half width; NaN if there is none
+    dispersion: Dispersion
+
+
+def _sharpest_feature(panels: Panels) -> Array:
+    counts = np.bincount(panels.member)
+    narrowest = np.lexsort((panels.half_width, panels.member))[np.cumsum(counts) - counts]
+    feature = np.column_stack([panels.centre[narrowest], panels.half_width[narrowest]])
+    return np.where(feature[:, 1:] * counts[:, None] < 0.2, feature, np.nan)
+
+
+def own_grid(population: Population) -> Grid | None:
+    """The beams of discrete spectra, whose densities already hold their widths."""
+    velocity = population.beam_velocities
+    return None if velocity is None else Grid(velocity, np.ones_like(velocity))
+
+
+def analyse(population: Population, bins: int | None = None) -> Analysis:
+    """Analyse the continuum, or its midpoint bins if a number is given."""
+    equal, wavenumber = population.equal_rates, population.wavenumber
+    grid = own_grid(population) or (midpoint_grid(len(population), bins) if bins else None)
+    if grid:
+        gas = population.at(grid.velocity)
+        dispersion = grid_dispersion(grid, gas, equal, wavenumber)
+        return Analysis(
+            find_modes(dispersion),
+            *beam_crossings(grid.velocity, gas.eln, np.abs(gas.weight) + np.abs(gas.weight_bar)),
+            (np.abs(gas.eln) * grid.width).sum(axis=1),
+            np.full((len(population), 2), np.nan),
+            dispersion,
+        )
+    panels = make_panels(population)
+    dispersion = continuum_dispersion(panels, equal, wavenumber)
+    modes = find_modes(dispersion)
+    return Analysis(
+        replace(modes, complete=modes.complete & ~panels.too_rough),
+        *continuum_crossings(population, panels),
+        panels.integral(np.abs(panels.gas.eln)),
+        _sharpest_feature(panels),
+        dispersion,
+    )

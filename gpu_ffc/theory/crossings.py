@@ -1,0 +1,56 @@
+"""Where the lepton number changes sign."""
+
+import numpy as np
+
+from gpu_ffc.arrays import Array, ranks_within
+from gpu_ffc.members.population import Population
+from gpu_ffc.theory.panels import Panels
+
+KEPT = 8
+_PROBES = np.linspace(-1, 1, 33)
+_NOISE = 1e-13  # of the densities whose difference the lepton number is
+
+
+def _sign_changes(member: Array, v: Array, eln: Array, size: Array) -> tuple[Array, ...]:
+    """Member, and v and value on both sides, of each change in samples sorted by member and v."""
+    signed = np.abs(eln) > _NOISE * size
+    member, v, eln = member[signed], v[signed], eln[signed]
+    left = np.flatnonzero((np.diff(member) == 0) & (np.diff(np.sign(eln)) != 0))
+    return member[left], v[left], v[left + 1], eln[left], eln[left + 1]
+
+
+def _tabulate(members: int, member: Array, where: Array) -> tuple[Array, Array]:
+    rank = ranks_within(member)
+    table = np.full((members, KEPT), np.nan)
+    table[member[rank < KEPT], rank[rank < KEPT]] = where[rank < KEPT]
+    return np.bincount(member, minlength=members), table
+
+
+def continuum_crossings(population: Population, panels: Panels) -> tuple[Array, Array]:
+    """Their number, and the first KEPT of them as (members, KEPT) padded with NaN."""
+    v = panels.centre[:, None] + panels.half_width[:, None] * _PROBES
+    gas = population[panels.member].at(v)
+    size = np.abs(gas.weight) + np.abs(gas.weight_bar)
+    member, low, high, at_low, at_high = _sign_changes(
+        np.repeat(panels.member, _PROBES.size), v.ravel(), gas.eln.ravel(), size.ravel()
+    )
+    where = low - at_low * (high - low) / (at_high - at_low)
+    owners = population[member]
+    for _ in range(4 if member.size else 0):  # regula falsi
+        value = owners.at(where[:, None]).eln[:, 0]
+        above = np.sign(value) == np.sign(at_low)
+        low, at_low = np.where(above, where, low), np.where(above, value, at_low)
+        high, at_high = np.where(above, high, where), np.where(above, at_high, value)
+        where = low - at_low * (high - low) / (at_high - at_low)
+    return _tabulate(len(population), member, where)
+
+
+def beam_crossings(velocity: Array, eln: Array, size: Array) -> tuple[Array, Array]:
+    """The same between neighbouring beams. Beams that share a velocity count as one."""
+    member = np.repeat(np.arange(len(velocity)), velocity.shape[1])
+    order = np.lexsort((velocity.ravel(), member))
+    member, v = member[order], velocity.ravel()[order]
+    first = np.flatnonzero(np.concatenate([[True], (np.diff(member) != 0) | (np.diff(v) != 0)]))
+    totals = (np.add.reduceat(array.ravel()[order], first) for array in (eln, size))
+    member, low, high, at_low, at_high = _sign_changes(member[first], v[first], *totals)
+    return _tabulate(len(velocity), member, low - at_low * (high - low) / (at_high - at_low))
