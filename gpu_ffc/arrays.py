@@ -11,8 +11,10 @@ Array = NDArray[Any]
 
 def groups_of(keys: Array) -> Iterator[tuple[int, Array]]:
     """Yield each distinct key with the indices that hold it."""
-    for key in np.unique(keys):
-        yield int(key), np.flatnonzero(keys == key)
+    order = np.argsort(keys, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        if group.size:
+            yield int(keys[group[0]]), group
 
 
 def ranks_within(sorted_keys: Array) -> Array:

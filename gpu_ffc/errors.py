@@ -12,6 +12,10 @@ class BackendError(InputError):
     """The backend, device or cluster that was asked for cannot work."""
 
 
+class StorageError(InputError):
+    """A result cannot be written, as on a full disk."""
+
+
 class ResultWarning(UserWarning):
     """Some members of a result must be read with care."""
 

@@ -1,6 +1,8 @@
 """The largest requests that are taken on. All lie well above real use."""
 
 MEMBERS = 50_000_000
+FUNCTION_SPECTRA = 200_000  # each is tabulated and kept
+BEAMS = 20_000  # of a discrete spectrum, whose analysis takes their number squared
 BINS = 200_000
 SAMPLES = 2_000_000
 ESTIMATED_STEPS = 10**8  # per member, unless `max_steps` is raised past the estimate

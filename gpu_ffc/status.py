@@ -15,9 +15,9 @@ class Status(IntEnum):
 
 
 ADVICE = {
-    Status.NON_FINITE: "blew up and hold NaN; lower `dt` or `tol`",
-    Status.OUT_OF_STEPS: "ran out of steps and hold NaN; raise `max_steps` or lower `t_end`",
-    Status.NOT_CONVERGED: "did not reach `accuracy`; their error_estimate says how close they came",
-    Status.PENDING: "are not computed yet; repeat the run with `resume`",
-    Status.MODES_UNCERTAIN: "have modes that were counted but not located; cross-check with `bins`",
+    Status.NON_FINITE: "The solution blew up and is NaN; lower `dt` or `tol`",
+    Status.OUT_OF_STEPS: "The results are NaN; raise `max_steps` or lower `t_end`",
+    Status.NOT_CONVERGED: "`accuracy` was not reached; see error_estimate",
+    Status.PENDING: "Not computed yet; repeat the run with `resume`",
+    Status.MODES_UNCERTAIN: "The mode search was incomplete, so growth_rate may be too low",
 }

@@ -1,0 +1,1 @@
+"""Backends know beams, and nothing of spectra, units or files."""

@@ -28,8 +28,6 @@ PROBLEM = _struct(
     ("u8", POINTERS), ("i8", "total_beams sample_count watched max_steps budget"), ("f8", "dt")
 )
 
-WRITTEN_BY_KERNEL = ("progress", "px", "py", "pz", "samples", "snapshots")
-
 
 def pack(batch: Batch, stepping: Stepping) -> dict[str, Array]:
     """The contiguous arrays that a Problem points to, at t = 0."""

@@ -31,7 +31,7 @@ def make_batch(population: Population, grid: Grid, tol: Array, watch: Array | No
     # Columns: present, velocity, weight, damping, tilt, share.
     kinds = [
         (
-            np.ones_like(merged),
+            grid.width > 0,
             grid.velocity,
             np.where(merged, gas.eln, gas.weight) * grid.width,
             gas.damping,
@@ -39,7 +39,7 @@ def make_batch(population: Population, grid: Grid, tol: Array, watch: Array | No
             nue / np.where(total > 0, total, 1),
         ),
         (
-            ~merged & (gas.weight_bar != 0),
+            ~merged & (gas.weight_bar * grid.width != 0),
             grid.velocity,
             gas.weight_bar * grid.width,
             gas.damping_bar,

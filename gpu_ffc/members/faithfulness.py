@@ -20,7 +20,9 @@ def harmless_growth(population: Population, t_end: float) -> Array:
     return np.maximum(np.log(_HARMLESS_TILT / seed) / 2, 1) / t_end
 
 
-def grid_is_faithful(population: Population, analysis: Analysis, members: Array, grid: Grid, t_end: float) -> Array:
+def grid_is_faithful(
+    population: Population, analysis: Analysis, members: Array, grid: Grid, t_end: float
+) -> Array:
     """Whether the grid has the continuum's moments and growth rate, and no false mode that matters.
 
     Two grids can agree with each other and both be wrong, so this comes before any comparison.

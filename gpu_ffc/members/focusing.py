@@ -41,7 +41,9 @@ def initial_need(population: Population, analysis: Analysis, t_end: float) -> Ar
     if members.size:
         unequal = population[members]
         rate = harmless_growth(unequal, t_end)
-        needed[members] = needed_density(analysis.dispersion, members, PROBES, unequal.at(PROBES), rate)
+        needed[members] = needed_density(
+            analysis.dispersion, members, PROBES, unequal.at(PROBES), rate
+        )
     return _MARGIN * needed
 
 
@@ -49,7 +51,9 @@ def covering(features: Focus, needed: Array) -> tuple[Focus, Array]:
     """Add foci until the density covers the need. Also returns the nodes that this takes."""
     # Half of the need everywhere is met by a uniform share, which wide foci could only mimic.
     level = np.maximum(np.percentile(needed, 20, axis=1, keepdims=True), _FEATURE_DENSITY)
-    focus = Focus(features.centre, features.width, features.pull * np.sqrt(_FEATURE_DENSITY / level))
+    focus = Focus(
+        features.centre, features.width, features.pull * np.sqrt(_FEATURE_DENSITY / level)
+    )
     probes = np.broadcast_to(PROBES, needed.shape)
     for _ in range(_PATCHES):
         lack = needed / level - focus.density(probes)

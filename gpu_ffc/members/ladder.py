@@ -12,14 +12,14 @@ from gpu_ffc.members.beams import make_batch
 from gpu_ffc.members.faithfulness import grid_is_faithful, harmless_growth
 from gpu_ffc.members.grids import Grid
 from gpu_ffc.members.population import Population
-from gpu_ffc.theory.analysis import Analysis, own_grid
+from gpu_ffc.theory.analysis import Analysis
 
 TIGHTEST_TOL = 1e-14
 
 # Few distinct sizes, so that many members share each array operation.
 _NODES = np.array([12, 16, *(step * 4 * 2**octave for octave in range(8) for step in (6, 8, 10))])
 _NODES = _NODES[_NODES <= 4096]
-_FEWEST_UNEQUAL_NODES = 32
+_FEWEST_UNEQUAL_NODES = 40
 _LEAST_GAIN = 1.3
 _QUIET_TOL, _LARGEST_QUIET_SEED = 1e-4, 1e-5
 
@@ -41,11 +41,11 @@ class Task:
         modes = self.analysis.modes
         return modes.complete & (modes.growth_rate <= harmless_growth(self.population, self.t_end))
 
-    def tolerances(self, faithful: Array, slack: float = 1) -> Array:
+    def tolerances(self, faithful: Array, factor: Array | float) -> Array:
         """A seed that only precesses and decays would take the most steps, for nothing."""
         relaxed = self.quiet & faithful & (self.population.seed <= _LARGEST_QUIET_SEED)
         quiet_tol = min(100 * self.tol, _QUIET_TOL) if self.tol_is_default else self.tol
-        return np.where(relaxed, quiet_tol, slack * self.tol)
+        return np.where(relaxed, quiet_tol, factor * self.tol)
 
     def batch(self, members: Array, grid: Grid, tol: Array) -> Batch:
         watch = None if self.watch is None else self.watch[members]
@@ -64,14 +64,14 @@ class Ladder:
 
     def __init__(self, task: Task, first_tol: Array) -> None:
         self._task = task
-        self._beams = own_grid(task.population)
+        self._beams = task.population.own_grid
         count = len(task.population)
         self.tol = first_tol
         self.faithful = np.ones(count, bool)
         self._climbs = np.zeros(count, int)
         self._unequal = ~task.population.equal_rates & (self._beams is None)
         if self._beams:
-            self.nodes = np.full(count, self._beams.velocity.shape[1])
+            self.nodes = np.count_nonzero(self._beams.width, axis=1)
             return
         self._features = focusing.feature_focus(task.analysis)
         self._initial_need = focusing.initial_need(task.population, task.analysis, task.t_end)
@@ -102,7 +102,9 @@ class Ladder:
                 stays = self.faithful[group] | (nodes >= self._ceiling(group))
                 if stays.any():
                     placed.append(group[stays])
-                    batches.append(self._task.batch(group[stays], grid[stays], self.tol[group[stays]]))
+                    batches.append(
+                        self._task.batch(group[stays], grid[stays], self.tol[group[stays]])
+                    )
                 waiting.append(group[~stays])
             members = np.concatenate(waiting)
             self.nodes[members] = _rounded_up(self.nodes[members] + 1)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gpu_ffc.arrays import Array
+from gpu_ffc.members.grids import Grid
 from gpu_ffc.spectra.base import SPECIES, Profiles
 
 
@@ -45,9 +46,10 @@ class Population:
         return Population(*(getattr(self, field.name)[members] for field in fields(self)))
 
     @property
-    def beam_velocities(self) -> Array | None:
-        """(members, beams) if the spectra are discrete. Spare places hold empty beams."""
-        return self.profiles.columns.get("velocity")
+    def own_grid(self) -> Grid | None:
+        """The beams of discrete spectra, which `at` must be given. Spare places have no width."""
+        columns = self.profiles.columns
+        return Grid(columns["velocity"], columns["width"]) if "velocity" in columns else None
 
     def at(self, v: Array) -> Gas:
         """The gas at velocities of shape (members, points), or (points,) for all alike."""
@@ -69,8 +71,8 @@ class Population:
 
     @cached_property
     def _probe(self) -> Gas:
-        beams = self.beam_velocities
-        return self.at(np.linspace(-1, 1, 65) if beams is None else beams)
+        beams = self.own_grid
+        return self.at(np.linspace(-1, 1, 65) if beams is None else beams.velocity)
 
     @cached_property
     def equal_rates(self) -> Array:

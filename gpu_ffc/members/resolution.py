@@ -35,7 +35,9 @@ def on_fixed_bins(task: Task, solve: Solver, bins: int) -> Resolved:
     count = len(task.population)
     members, grid = np.arange(count), midpoint_grid(count, bins)
     faithful = task.is_faithful(members, grid)
-    solution = solve(task.batch(members, grid, task.tolerances(faithful)))
+    # Collisional modes grow over many more steps, and no second run checks them here.
+    strictness = np.where(task.population.equal_rates | (not task.tol_is_default), 1, 0.25)
+    solution = solve(task.batch(members, grid, task.tolerances(faithful, strictness)))
     unknown = np.full(count, np.nan)
     return Resolved(solution, solution.status, np.full(count, bins), unknown, ~faithful)
 
@@ -44,10 +46,17 @@ def _fingerprint(solution: Solution, checkpoints: Array, has_flux: Array) -> Arr
     """The numbers on which two runs must agree: (members, numbers)."""
     # The time average shows whether conversion set in at the same time, as a false mode's does not.
     flux = np.column_stack(
-        [solution.flux_factor[:, checkpoints], solution.min_flux_factor, solution.mean_flux_factor / 4]
+        [
+            solution.flux_factor[:, checkpoints],
+            solution.min_flux_factor,
+            solution.mean_flux_factor / 4,
+        ]
     )
     survival = solution.polarization[:, checkpoints] / 2
-    return np.hstack([np.where(has_flux[:, None], flux, 0), survival / np.where(has_flux, 4, 1)[:, None]])
+    survival = survival / np.where(has_flux, 4, 1)[:, None]
+    # False modes of the converted state keep the vectors tilted, differently on every grid.
+    tilt = 2 * solution.tilt_squared[:, checkpoints]
+    return np.hstack([np.where(has_flux[:, None], flux, 0), survival, tilt])
 
 
 def _departure(solution: Solution, has_flux: Array) -> Array:
@@ -65,7 +74,7 @@ def to_accuracy(task: Task, solve: Solver, accuracy: float, checkpoints: Array) 
     modes = task.analysis.modes
     quiet = task.quiet
     members = np.arange(quiet.size)
-    ladder = Ladder(task, task.tolerances(faithful=quiet, slack=10))
+    ladder = Ladder(task, task.tolerances(faithful=quiet, factor=10))
 
     order, batch = ladder.next_batch(members)
     best = solve(batch)[np.argsort(order)]
@@ -82,7 +91,10 @@ def to_accuracy(task: Task, solve: Solver, accuracy: float, checkpoints: Array) 
         ladder.climb(members, best)
         members, batch = ladder.next_batch(members)
         finer = solve(batch)
-        new, old = (_fingerprint(run, checkpoints, modes.has_flux[members]) for run in (finer, best[members]))
+        new, old = (
+            _fingerprint(run, checkpoints, modes.has_flux[members])
+            for run in (finer, best[members])
+        )
         with np.errstate(invalid="ignore"):
             error = _SAFETY * np.abs(new - old).max(axis=1) + TIGHTEST_TOL
         # Chaotic motion never converges: give up when the tightest tolerance no longer helps.

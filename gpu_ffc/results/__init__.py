@@ -1,0 +1,1 @@
+"""The layout of a result, its files and its summary."""

@@ -1,0 +1,1 @@
+"""Angular distributions, in every form that users have them."""

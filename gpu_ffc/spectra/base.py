@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from gpu_ffc.arrays import Array
+from gpu_ffc.arrays import Array, groups_of
 
 SPECIES = ("nue", "nuebar", "nux", "nuxbar")
 RATES = ("damping", "damping_bar")
@@ -42,8 +42,7 @@ class Spectrum(ABC):
     """One or many angular distributions of neutrinos and antineutrinos."""
 
     _kind: ClassVar[str]
-    _discrete: ClassVar[bool] = False  # beams rather than a function of v
-    _default_density_unit: ClassVar[float | None] = None
+    _default_density_unit: float | None = None  # in 1/cm³
     _data: xr.Dataset  # what is stored in the result, and is enough to run it again
 
     @classmethod
@@ -55,6 +54,15 @@ class Spectrum(ABC):
     @abstractmethod
     def _profiles(self, index: Mapping[str, Array]) -> Profiles:
         """The spectra at these positions along the swept dimensions."""
+
+    @property
+    def _is_discrete(self) -> bool:
+        """Whether it is a list of beams rather than a function of v."""
+        return "weight" in self._data.data_vars
+
+    def _largest_density(self) -> float:
+        given = [name for name in (*SPECIES, "eln") if name in self._data.data_vars]
+        return max((float(abs(self._data[name]).max()) for name in given), default=1.0)
 
     def _rows(self, name: str, index: Mapping[str, Array]) -> Array:
         return rows_of(self._data[name].variable, index)
@@ -70,3 +78,24 @@ def rows_of(variable: xr.Variable, index: Mapping[str, Array]) -> Array:
     if swept:
         return variable.values[tuple(index[dim] for dim in swept)]
     return np.broadcast_to(variable.values, (len(next(iter(index.values()))), *variable.shape))
+
+
+def distinct_rows(data: xr.Dataset, index: Mapping[str, Array]) -> tuple[Array, Array]:
+    """One member for each distinct spectrum, and for every member the place of its own."""
+    sizes = {dim: size for dim, size in data.sizes.items() if dim != POINT}
+    numbering = np.zeros(len(next(iter(index.values()))), int)
+    for dim, size in sizes.items():
+        numbering = numbering * size + index[str(dim)]
+    _, representatives, key = np.unique(numbering, return_index=True, return_inverse=True)
+    return representatives, key
+
+
+def evaluate_curves(v: Array, key: Array, curve: Array) -> Columns:
+    """Profiles whose rows are Python callables. Rows with the same key share one call."""
+    columns: Columns = {}
+    for _, rows in groups_of(key):
+        for name, values in curve[rows[0]](v[rows].ravel()).items():
+            if name not in columns:
+                columns[name] = np.zeros(v.shape)
+            columns[name][rows] = values.reshape(rows.size, -1)
+    return columns

@@ -1,0 +1,1 @@
+"""Sweeps: checked, cut into batches, computed and stored."""

@@ -1,0 +1,1 @@
+"""Linear stability and the pendulum. Needs no backend."""

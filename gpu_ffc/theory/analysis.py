@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpu_ffc.arrays import Array
-from gpu_ffc.members.grids import Grid, midpoint_grid
+from gpu_ffc.members.grids import midpoint_grid
 from gpu_ffc.members.population import Population
 from gpu_ffc.theory.crossings import beam_crossings, continuum_crossings
 from gpu_ffc.theory.dispersion import Dispersion, continuum_dispersion, grid_dispersion
@@ -32,22 +32,20 @@ def _sharpest_feature(panels: Panels) -> Array:
     return np.where(feature[:, 1:] * counts[:, None] < 0.2, feature, np.nan)
 
 
-def own_grid(population: Population) -> Grid | None:
-    """The beams of discrete spectra, whose densities already hold their widths."""
-    velocity = population.beam_velocities
-    return None if velocity is None else Grid(velocity, np.ones_like(velocity))
-
-
 def analyse(population: Population, bins: int | None = None) -> Analysis:
     """Analyse the continuum, or its midpoint bins if a number is given."""
     equal, wavenumber = population.equal_rates, population.wavenumber
-    grid = own_grid(population) or (midpoint_grid(len(population), bins) if bins else None)
+    grid = population.own_grid or (midpoint_grid(len(population), bins) if bins else None)
     if grid:
         gas = population.at(grid.velocity)
         dispersion = grid_dispersion(grid, gas, equal, wavenumber)
         return Analysis(
             find_modes(dispersion),
-            *beam_crossings(grid.velocity, gas.eln, np.abs(gas.weight) + np.abs(gas.weight_bar)),
+            *beam_crossings(
+                grid.velocity,
+                gas.eln * grid.width,
+                (np.abs(gas.weight) + np.abs(gas.weight_bar)) * grid.width,
+            ),
             (np.abs(gas.eln) * grid.width).sum(axis=1),
             np.full((len(population), 2), np.nan),
             dispersion,

@@ -55,7 +55,9 @@ class Segments:
         v_centre, v_half = self.v_centre[terms], self.v_half[terms]
         v_pole = v_centre + v_half * z
         first = v_pole * plain - v_half * coefficients[0]
-        second = v_pole * first - v_half * (v_centre * coefficients[0] + v_half * coefficients[1] / 3)
+        second = v_pole * first - v_half * (
+            v_centre * coefficients[0] + v_half * coefficients[1] / 3
+        )
         return np.stack([plain, first, second]) * (2 / self.half[terms])
 
 
@@ -119,7 +121,9 @@ class Dispersion:
 
     @cached_property
     def resolution(self) -> Array:
-        return _RESOLUTION * (self.strength + np.abs(self.slope)) + 1e-13 * self.least_damping + 1e-99
+        return (
+            _RESOLUTION * (self.strength + np.abs(self.slope)) + 1e-13 * self.least_damping + 1e-99
+        )
 
     @cached_property
     def frequency(self) -> Array:
@@ -164,7 +168,9 @@ class Dispersion:
         near = np.zeros(term.size, bool)
         if self.segments:
             offset, half = omega - self.segments.centre[term], self.segments.half[term]
-            near = np.abs(offset - half) + np.abs(offset + half) < _NEAR_SUM_OF_DISTANCES * np.abs(half)
+            near = np.abs(offset - half) + np.abs(offset + half) < _NEAR_SUM_OF_DISTANCES * np.abs(
+                half
+            )
             integrals[:, near] = self.segments.integrals(term[near], offset[near] / half[near])
         integrals[:, ~near] = self._sums_over_nodes(term[~near], omega[~near])
         return np.add.reduceat(integrals, starts, axis=1)

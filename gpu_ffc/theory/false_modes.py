@@ -18,11 +18,15 @@ from gpu_ffc.theory.dispersion import Dispersion
 _DENSITIES = 4 * 2 ** (np.arange(28) / 3)  # nodes per unit of v
 
 
-def needed_density(dispersion: Dispersion, members: Array, v: Array, gas: Gas, rate: Array) -> Array:
+def needed_density(
+    dispersion: Dispersion, members: Array, v: Array, gas: Gas, rate: Array
+) -> Array:
     """Nodes per unit of v, as (members, points), above which false modes grow slower than `rate`."""
     slope = np.abs(dispersion.slope[members, None])
     omega = dispersion.slope[members, None] * v + 1j * rate[:, None]
-    i0, i1, i2 = dispersion.integrals(np.repeat(members, v.size), omega.ravel()).reshape(3, -1, v.size)
+    i0, i1, i2 = dispersion.integrals(np.repeat(members, v.size), omega.ravel()).reshape(
+        3, -1, v.size
+    )
     sensitivity = (1 - i2) - (1 + i0) * v**2 + 2 * i1 * v
     needed = np.zeros(omega.shape)
     with np.errstate(all="ignore"):  # with no flux there is no continuum, and nothing is needed

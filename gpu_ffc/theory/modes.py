@@ -47,7 +47,12 @@ def _eigenvalues(dispersion: Dispersion, member: int) -> Array:
     terms = slice(*np.searchsorted(dispersion.member, [member, member + 1]))
     w, v, damping, frequency = (
         array[:, terms][dispersion.weight[:, terms] != 0]
-        for array in (dispersion.weight, dispersion.velocity, dispersion.damping, dispersion.frequency)
+        for array in (
+            dispersion.weight,
+            dispersion.velocity,
+            dispersion.damping,
+            dispersion.frequency,
+        )
     )
     return np.linalg.eigvals(np.diag(frequency - 1j * damping) - w * (1 - np.outer(v, v)))
 

@@ -60,7 +60,9 @@ def _bent(rate: Array) -> Array:
 def make_panels(population: Population) -> Panels:
     """Halve panels until a polynomial fits each."""
     count = len(population)
-    breaks = np.broadcast_to(population.profiles.breaks, (count, population.profiles.breaks.shape[1]))
+    breaks = np.broadcast_to(
+        population.profiles.breaks, (count, population.profiles.breaks.shape[1])
+    )
     member, place = np.nonzero(np.diff(breaks) > 0)
     half = (breaks[member, place + 1] - breaks[member, place]) / 2
     centre = breaks[member, place] + half

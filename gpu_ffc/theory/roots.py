@@ -43,7 +43,9 @@ class Trace:
         member, offset = self.member[nearest], offset[nearest]
         guess = (self.left + self.right)[nearest] / 2 + offset.real + 1j * np.abs(offset.imag)
         # The logarithm at either edge of the continuum looks like a root close by.
-        at_edge = np.abs(np.abs(guess.real) - edge[member]) + distance[nearest] < 1e-4 * edge[member]
+        at_edge = (
+            np.abs(np.abs(guess.real) - edge[member]) + distance[nearest] < 1e-4 * edge[member]
+        )
         order = np.lexsort((distance[nearest], offset.imag <= 0, at_edge, member))
         return member[order], guess[order]
 

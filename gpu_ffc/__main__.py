@@ -1,0 +1,3 @@
+from gpu_ffc.cli import main
+
+main()

@@ -1,0 +1,146 @@
+"""The calls that compute."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpu_ffc.errors import InputError, ResultWarning
+from gpu_ffc.results.hdf5 import load
+from gpu_ffc.results.notes import cautions
+from gpu_ffc.spectra.base import Spectrum
+from gpu_ffc.sweep.jobs import simulation_job, stability_job
+from gpu_ffc.sweep.runner import Job, run_job
+from gpu_ffc.sweep.sweep import Sweep
+from gpu_ffc.theory.critical import first_unstable_alpha
+
+_CRITICAL_BATCH = 256
+
+
+def _result_of(job: Job, output: Any, overwrite: bool, resume: bool, quiet: bool) -> xr.Dataset:
+    outcome = run_job(job, output, overwrite, resume, quiet)
+    result = load(outcome) if isinstance(outcome, Path) else outcome
+    for caution in cautions(result):
+        warnings.warn(caution, ResultWarning, stacklevel=3)
+    return result
+
+
+def simulate(
+    spectrum: Spectrum,
+    *,
+    mu: Any = None,
+    density_unit: float | str | None = None,
+    damping: Any = None,
+    alpha: Any = None,
+    seed: Any = 1e-6,
+    t_end: float | str = 2.5e-6,
+    bins: int | str = "auto",
+    accuracy: float | None = None,
+    method: str = "rk45",
+    dt: float | str | None = None,
+    tol: float | None = None,
+    max_steps: int = 10**8,
+    samples: int | None = None,
+    vectors: bool = False,
+    angular: str | None = None,
+    backend: str = "auto",
+    device: int | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    executor: Any = None,
+    output: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    quiet: bool = False,
+) -> xr.Dataset:
+    """Integrate dP/dt = μ (D₀ − v D₁) × P − Γ P⊥ for every member of a sweep.
+
+    Bare numbers are s and 1/s; text such as "2.5us", "8.3/km" or "75000/mu" works too. A list
+    for mu, damping, alpha or seed becomes a dimension of the result, and DataArrays that share
+    a dimension vary together. docs/options.md has the details.
+
+    Args:
+        spectrum: A Gaussian, case(...), Table, Moments, Function or Beams.
+        mu: The interaction strength of unit density; 3e10 by default.
+        density_unit: The spectrum's unit, such as "1e31/cm3". Sets mu to √2 G_F n instead.
+        damping: Γ of neutrinos; 2.5e6 by default.
+        alpha: Antineutrinos are damped at alpha Γ; 1 by default.
+        seed: Neutrinos start with Pˣ = seed Pᶻ.
+        t_end: When to stop.
+        bins: "auto" for a grid and an error bar per member, or a number of midpoint bins.
+        accuracy: The error in F that "auto" must reach; 1e-3 by default.
+        method: "rk45" or "dop853".
+        dt: A fixed step. Steps over the tolerance are still redone in parts.
+        tol: The error allowed per step, relative to the member's transverse amplitude.
+        max_steps: A member that needs more gets NaN and the status out_of_steps.
+        samples: How many times to record, from 0 to t_end. Fewer by default in large sweeps.
+        vectors: Also record D₀(t) and D₁(t).
+        angular: Also record angular distributions up to "start", "end" or at "all" samples.
+        backend: "auto", "cuda", "cpu" or "numpy".
+        device: Which GPU.
+        threads: How many cores; all that the process may use by default.
+        scheduler: The address of a Dask scheduler to compute on.
+        executor: A Dask client or a concurrent.futures.Executor to compute on.
+        output: An HDF5 file that receives members as they finish.
+        overwrite: Replace `output`, once the new result is whole.
+        resume: Compute only what `output` still lacks.
+        quiet: Show no progress bar.
+    """
+    return _result_of(simulation_job(**locals()), output, overwrite, resume, quiet)
+
+
+def stability(
+    spectrum: Spectrum,
+    *,
+    mu: Any = None,
+    density_unit: float | str | None = None,
+    damping: Any = None,
+    alpha: Any = None,
+    wavenumber: Any = 0.0,
+    bins: int | str = "auto",
+    threads: int | None = None,
+    scheduler: str | None = None,
+    executor: Any = None,
+    output: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    quiet: bool = False,
+) -> xr.Dataset:
+    """Find the axisymmetric normal modes ρ_ex ∝ exp(−iΩt + ikz) and the pendulum they imply.
+
+    `wavenumber` is k in the laboratory frame, in 1/s, and can be swept. With bins="auto" the
+    modes are those of the continuum; a number gives those of that many midpoint bins, spurious
+    ones included. The other arguments are those of `simulate`.
+    """
+    return _result_of(stability_job(**locals()), output, overwrite, resume, quiet)
+
+
+def critical_alpha(
+    spectrum: Spectrum,
+    *,
+    mu: Any = None,
+    density_unit: float | str | None = None,
+    damping: Any = None,
+    upper: bool = False,
+) -> xr.DataArray:
+    """The α below which (or with `upper`, above which) the homogeneous mode grows.
+
+    NaN where α = 1 is unstable already, or where no α within a factor 1e7 of it is.
+    """
+    sweep = Sweep(spectrum, mu=mu, density_unit=density_unit, damping=damping, alpha=1.0)
+    if "eln" in spectrum._data.data_vars:
+        raise InputError("a critical alpha needs nue and nuebar; eln alone is not enough")
+    parts = np.array_split(np.arange(sweep.members), -(-sweep.members // _CRITICAL_BATCH))
+    values = [first_unstable_alpha(sweep.population(part), 1 if upper else -1) for part in parts]
+    coords = {
+        name: coordinate
+        for name, coordinate in sweep.frame.coords.items()
+        if name != "alpha" and set(coordinate.dims) <= set(sweep.dims)
+    }
+    attrs = {"long_name": "critical ratio of damping rates", "units": "1"}
+    return xr.DataArray(
+        np.concatenate(values).reshape(sweep.shape), coords, sweep.dims, "critical_alpha", attrs
+    )

@@ -1,0 +1,62 @@
+"""Pick a backend that works here."""
+
+import importlib.util
+import os
+import sys
+import warnings
+from pathlib import Path
+
+from gpu_ffc.backends.batch import Backend
+from gpu_ffc.errors import BackendError, FallbackWarning
+
+BACKENDS = ("cuda", "cpu", "numpy")  # fastest first
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def open_backend(name: str, device: int | None = None) -> Backend:
+    """Raises BackendError with the reason if it cannot work."""
+    if name == "cuda":
+        from gpu_ffc.backends.cuda import CudaBackend
+
+        return CudaBackend(device)
+    if name == "cpu":
+        from gpu_ffc.backends.cpu import CpuBackend
+
+        return CpuBackend()
+    from gpu_ffc.backends.numpy_backend import NumpyBackend
+
+    return NumpyBackend()
+
+
+def _gpu_is_expected() -> bool:
+    has_cupy = sys.modules.get("cupy") is not None or (
+        "cupy" not in sys.modules and importlib.util.find_spec("cupy") is not None
+    )
+    return has_cupy and Path("/dev/nvidiactl").exists()
+
+
+def choose_backend(name: str, device: int | None = None) -> Backend:
+    """`auto` takes the fastest that works, and warns if that is slower than the user may think."""
+    if name != "auto" or device is not None:
+        name = "cuda" if name == "auto" else name
+        try:
+            return open_backend(name, device)
+        except BackendError as error:
+            raise BackendError(f"`backend` {name} cannot run: {error}") from error
+    try:
+        return open_backend("cuda")
+    except BackendError as error:
+        if _gpu_is_expected():
+            warnings.warn(f"not using the GPU: {error}", FallbackWarning, stacklevel=2)
+    try:
+        return open_backend("cpu")
+    except BackendError as error:
+        warnings.warn(
+            f"running on NumPy, which is much slower: {error}", FallbackWarning, stacklevel=2
+        )
+    return open_backend("numpy")

@@ -1,0 +1,283 @@
+"""The integrator in plain NumPy: the fallback, and the independent check on the kernel.
+
+It shares no code with the kernel. It takes its tableaus from SciPy, keeps every stage, and
+holds the transverse part of each Bloch vector as one complex number S = Pˣ + iPʸ.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy.integrate import DOP853, RK45
+
+from gpu_ffc.arrays import Array, groups_of, ragged
+from gpu_ffc.backends.batch import Backend, Batch, Heartbeat, Solution, Stepping
+from gpu_ffc.status import Status
+
+_BEAMS_AT_ONCE = 16384
+_AIM = {"rk45": 0.45, "dop853": 0.15}  # the error that the controller aims at, in tolerances
+_RUNNING = -1
+
+
+def _combination(start: Array | float, factors: Array, terms: list[Array]) -> Array:
+    total = start
+    for factor, term in zip(factors, terms, strict=False):
+        if factor:
+            total = total + factor * term
+    return np.asarray(total)
+
+
+def _squared(s: Array) -> Array:
+    return s.real**2 + s.imag**2
+
+
+@dataclass
+class _Members:
+    """The members that are still running. Beam arrays are (members, beams), padded with zeros."""
+
+    index: Array
+    velocity: Array
+    weight: Array
+    damping: Array
+    share: Array
+    s: Array
+    z: Array
+    seed_squared: Array
+    time: Array
+    step: Array
+    frame: Array  # stands in for D₀ᶻ, and follows the mean precession
+    phase: Array
+    samples_done: Array
+    samples_tried: Array
+    dip_span: Array  # > 0: a dip to visit; < 0: visited
+    dip_curvature: Array
+
+    def only(self, keep: Array) -> "_Members":
+        return _Members(*(getattr(self, field.name)[keep] for field in fields(self)))
+
+    def moment(self, values: Array, power: int) -> Array:
+        return (values * (self.weight * self.velocity if power else self.weight)).sum(axis=1)
+
+    def derivative(self, s: Array, z: Array) -> tuple[Array, Array]:
+        """dS/dt = i (Bᶻ S − B⊥ Pᶻ) − Γ S and dPᶻ/dt = Im(B⊥* S), with B = D₀ − v D₁."""
+        field = self.moment(s, 0)[:, None] - self.velocity * self.moment(s, 1)[:, None]
+        field_z = self.frame[:, None] - self.velocity * self.moment(z, 1)[:, None]
+        return 1j * (
+            field_z * s - field * z
+        ) - self.damping * s, field.real * s.imag - field.imag * s.real
+
+
+@dataclass(frozen=True)
+class _Trial:
+    s: Array
+    z: Array
+    error: Array
+    start_rise: Array  # h dD₁ᶻ/dt
+    end_rise: Array
+    turn: Array  # the mean angle by which the transverse parts turn in h
+
+
+def _try_step(members: _Members, span: Array, method: str) -> _Trial:
+    tableau = RK45 if method == "rk45" else DOP853
+    s_stages: list[Array] = []
+    z_stages: list[Array] = []
+    for row in (*tableau.A, tableau.B):
+        s, z = _combination(members.s, row, s_stages), _combination(members.z, row, z_stages)
+        ds, dz = members.derivative(s, z)
+        s_stages.append(span[:, None] * ds)
+        z_stages.append(span[:, None] * dz)
+
+    def error_squared(row: Array) -> Array:
+        return (_squared(_combination(0, row, s_stages)) + _combination(0, row, z_stages) ** 2).sum(
+            1
+        )
+
+    if method == "rk45":
+        error = np.sqrt(error_squared(RK45.E))
+    else:
+        fifth, third = error_squared(DOP853.E5), error_squared(DOP853.E3)
+        error = np.where(fifth == 0, 0, fifth / np.sqrt(fifth + 0.01 * third))
+    turn = (s.real * s_stages[-1].imag - s.imag * s_stages[-1].real).sum(1) / _squared(s).sum(1)
+    return _Trial(
+        s, z, error, members.moment(z_stages[0], 1), members.moment(z_stages[-1], 1), turn
+    )
+
+
+class _Run:
+    """One batch on its way from 0 to t_end."""
+
+    def __init__(self, batch: Batch, stepping: Stepping) -> None:
+        self.batch, self.stepping = batch, stepping
+        count, history = len(batch), (len(batch), stepping.times.size)
+        self.solution = Solution(
+            status=np.full(count, _RUNNING),
+            steps=np.zeros(count, int),
+            rejected_steps=np.zeros(count, int),
+            lepton_drift=np.zeros(count),
+            min_flux_factor=np.ones(count),
+            mean_flux_factor=np.zeros(count),
+            d0_transverse=np.zeros(history, complex),
+            d1_transverse=np.zeros(history, complex),
+            d1z=np.zeros(history),
+            polarization=np.zeros(history),
+            tilt_squared=np.zeros(history),
+            snapshots=np.zeros((*history, stepping.watched)),
+            final_pz=ragged([np.ones(size) for size in batch.sizes]),
+        )
+
+    def start(self, index: Array, width: int) -> _Members:
+        batch, count = self.batch, index.size
+        exists = np.arange(width) < batch.sizes[index, None]
+        beam = np.where(exists, batch.starts[index, None] + np.arange(width), 0)
+        columns = (batch.velocity, batch.weight, batch.damping, batch.share, batch.tilt)
+        velocity, weight, damping, share, tilt = (np.where(exists, c[beam], 0) for c in columns)
+        return _Members(
+            *(index, velocity, weight, damping, share, tilt + 0j, 1.0 * exists),
+            seed_squared=(tilt**2).sum(axis=1),
+            step=batch.first_step(self.stepping)[index],
+            **{
+                name: np.zeros(count)
+                for name in ("time", "frame", "phase", "dip_span", "dip_curvature")
+            },
+            **{name: np.zeros(count, int) for name in ("samples_done", "samples_tried")},
+        )
+
+    def _next_stop(self, time: Array) -> Array:
+        t_end, dt = self.stepping.times[-1], self.stepping.dt
+        if not dt:
+            return np.full_like(time, t_end)
+        nearest = np.rint(time / dt)
+        stop = np.where(nearest * dt > time, nearest, nearest + 1) * dt
+        return np.where(stop < t_end - 1e-9 * dt, stop, t_end)
+
+    def advance(self, members: _Members) -> _Members:
+        """Each member visits a sample, visits a dip, or tries a real step."""
+        stop = self._next_stop(members.time)
+        parts = np.ceil((stop - members.time) / members.step - 1e-9)
+        end = np.where(parts > 1, members.time + (stop - members.time) / parts, stop)
+        sample_time = np.append(self.stepping.times, np.inf)[members.samples_tried]
+        sampling = sample_time <= end
+        dipping = ~sampling & (members.dip_span > 0)
+        span = np.where(dipping, members.dip_span, np.minimum(sample_time, end) - members.time)
+
+        trial = _try_step(members, span, self.stepping.method)
+        if sampling.any():
+            self._record(members, trial, sampling, span)
+        if dipping.any():
+            scale = self.batch.flux_scale[members.index]
+            excess = (scale * trial.end_rise / span) ** 2 / (2 * members.dip_curvature)
+            self._lower_record(members, dipping, scale * members.moment(trial.z, 1) - excess)
+            members.dip_span[dipping] = -1
+        accepted = self._judge(members, trial, ~sampling & ~dipping, span)
+        members.time[accepted] = end[accepted]
+        members.step[accepted & (end == stop)] = self.stepping.dt or 0
+        return self._without_finished(members)
+
+    def _record(self, members: _Members, trial: _Trial, chosen: Array, span: Array) -> None:
+        out, place = self.solution, (members.index[chosen], members.samples_tried[chosen])
+        turn_back = np.exp(-1j * (members.phase + span * members.frame))
+        out.d0_transverse[place] = (members.moment(trial.s, 0) * turn_back)[chosen]
+        out.d1_transverse[place] = (members.moment(trial.s, 1) * turn_back)[chosen]
+        out.d1z[place] = members.moment(trial.z, 1)[chosen]
+        out.polarization[place] = (members.share * trial.z).sum(axis=1)[chosen]
+        out.tilt_squared[place] = (members.share * _squared(trial.s)).sum(axis=1)[chosen]
+        watched = self.batch.sizes[place[0], None] + np.arange(-self.stepping.watched, 0)
+        out.snapshots[place] = np.take_along_axis(trial.z[chosen], watched, axis=1)
+        members.samples_tried += chosen
+
+    def _lower_record(self, members: _Members, chosen: Array, flux_factor: Array) -> None:
+        np.fmin.at(self.solution.min_flux_factor, members.index[chosen], flux_factor[chosen])
+
+    def _plan_dips(self, members: _Members, chosen: Array, ends: list[Array], span: Array) -> Array:
+        """Send members to the bottom of the cubic through their step, if it may be a record."""
+        start, end, start_rise, end_rise = ends
+        c2, c3 = (
+            3 * (end - start) - 2 * start_rise - end_rise,
+            start_rise + end_rise + 2 * (start - end),
+        )
+        root = np.sqrt(c2**2 - 3 * c3 * start_rise)
+        x = -start_rise / (c2 + root)
+        bottom = start + start_rise * x + c2 * x**2 + c3 * x**3
+        depth = np.minimum(start, end) - bottom
+        dips = chosen & (members.dip_span == 0) & (start_rise < 0) & (end_rise > 0) & (depth > 1e-7)
+        dips &= bottom - depth < self.solution.min_flux_factor[members.index]
+        members.dip_span[dips] = (x * span)[dips]
+        members.dip_curvature[dips] = (2 * root / span**2)[dips]
+        return dips
+
+    def _judge(self, members: _Members, trial: _Trial, stepping: Array, span: Array) -> Array:
+        out, index = self.solution, members.index
+        decayed = 1e-6 * members.seed_squared
+        amplitude = np.sqrt(
+            np.maximum(_squared(members.s).sum(axis=1), np.maximum(decayed, 1e-250))
+        )
+        error = trial.error / (self.batch.tol[index] * amplitude)
+        factor = np.nan_to_num(
+            np.clip((_AIM[self.stepping.method] / error) ** 0.125, 0.2, 4), nan=0.2
+        )
+        passed = stepping & (error <= 1)
+
+        rejected = stepping & ~passed
+        out.rejected_steps[index] += rejected
+        members.samples_tried[rejected] = members.samples_done[rejected]
+        moves_clock = (members.time + span * factor > members.time) & (span * factor > 1e-100)
+        out.status[index[rejected & ~moves_clock]] = Status.NON_FINITE
+
+        start, end = members.moment(members.z, 1), members.moment(trial.z, 1)
+        ends = [
+            self.batch.flux_scale[index] * x for x in (start, end, trial.start_rise, trial.end_rise)
+        ]
+        accepted = passed & ~self._plan_dips(members, passed, ends, span)
+        members.step = np.where(accepted | rejected, span * factor, members.step)
+
+        self._lower_record(members, accepted, ends[1])
+        area = span * ((ends[0] + ends[1]) / 2 + (ends[2] - ends[3]) / 12)
+        out.mean_flux_factor[index[accepted]] += area[accepted] / self.stepping.times[-1]
+        drift = np.abs(members.moment(trial.z - 1, 0))
+        np.maximum.at(out.lepton_drift, index[accepted], drift[accepted])
+        out.steps[index] += accepted
+        members.s[accepted], members.z[accepted] = trial.s[accepted], trial.z[accepted]
+        members.phase += np.where(accepted, span * members.frame, 0)
+        follows = accepted & (_squared(trial.s).sum(axis=1) > decayed)
+        members.frame -= np.where(follows, 0.1 * trial.turn / span, 0)
+        members.samples_done[accepted] = members.samples_tried[accepted]
+        members.dip_span[accepted] = 0
+        return accepted
+
+    def _without_finished(self, members: _Members) -> _Members:
+        out, index = self.solution, members.index
+        status = out.status[index]
+        status[members.samples_done == self.stepping.times.size] = Status.OK
+        spent = out.steps[index] + out.rejected_steps[index] >= self.stepping.max_steps
+        status[spent & (status == _RUNNING)] = Status.OUT_OF_STEPS
+        status[~np.isfinite(members.seed_squared + members.moment(members.z, 1))] = (
+            Status.NON_FINITE
+        )
+        out.status[index] = status
+        finished = status != _RUNNING
+        for member, z in zip(index[finished], members.z[finished], strict=True):
+            out.final_pz[member] = z[: self.batch.sizes[member]]
+        return members.only(~finished) if finished.any() else members
+
+
+class NumpyBackend(Backend):
+    name = "numpy"
+    description = "numpy"
+
+    def solve(self, batch: Batch, stepping: Stepping, heartbeat: Heartbeat) -> Solution:
+        run = _Run(batch, stepping)
+        # A member's padding follows from its own size, so its rounding ignores its neighbours.
+        grain = np.where(batch.sizes <= 64, 32, 64)
+        done = 0
+        with np.errstate(all="ignore"):  # failed members are caught by their error
+            for width, group in groups_of(-(-batch.sizes // grain) * grain):
+                for index in np.array_split(
+                    group, min(group.size, -(-group.size * width // _BEAMS_AT_ONCE))
+                ):
+                    members = run.start(index, width)
+                    done += index.size
+                    while members.index.size:
+                        heartbeat(
+                            (done - (1 - members.time / stepping.times[-1]).sum()) / len(batch)
+                        )
+                        members = run.advance(members)
+        return run.solution

@@ -1,0 +1,59 @@
+"""Run a command, and turn the ways it can end into messages and exit statuses."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from gpu_ffc.cli.messages import complain
+from gpu_ffc.errors import InputError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+class Interrupted(BaseException):
+    """Ctrl-C or SIGTERM. Unlike KeyboardInterrupt, it passes through the option parser."""
+
+
+def _interrupt(*_: Any) -> NoReturn:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)  # a second one ends the process at once
+    raise Interrupted
+
+
+def invoke(arguments: Sequence[str]) -> int:
+    """Run one command line in this process, and return its exit status."""
+    from gpu_ffc.cli.commands import app
+
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+        try:
+            return int(app(list(arguments) or ["--help"], "gpu-ffc", standalone_mode=False) or 0)
+        except InputError as error:
+            complain("error", error)
+        except MemoryError:
+            complain("error", "out of memory; lower `samples`, `bins` or `threads`")
+        except Exception as error:
+            if not hasattr(error, "format_message"):  # the mark of the parser's usage errors
+                raise
+            complain("error", error.format_message())
+    return BAD_INPUT
+
+
+def main() -> NoReturn:
+    # The cores go to the members. Idle BLAS threads would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, _interrupt)
+        sys.exit(invoke(sys.argv[1:]))
+    except Interrupted as interruption:
+        notes = getattr(interruption, "__notes__", ["nothing was saved"])
+        complain("interrupted", "; ".join(notes))
+        # Workers may be in the middle of a batch; the file does not need them.
+        os._exit(INTERRUPTED)

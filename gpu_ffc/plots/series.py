@@ -1,0 +1,59 @@
+"""The histories of a few members."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from gpu_ffc.plots import labels
+
+MOST_MEMBERS = 8
+_TIME_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"), (1e-12, "ps"))
+
+
+def draw_series(figure: Figure, result: xr.Dataset) -> None:
+    figure.set_size_inches(6.8, 5.6)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    t_end = float(result["time"][-1])
+    seconds, unit = next((pair for pair in _TIME_UNITS if t_end >= pair[0] / 2), _TIME_UNITS[-1])
+    time = result["time"].values / seconds
+    shown = "flux_factor" if labels.flux_is_defined(result) else "survival_probability"
+
+    handles, guides = [], {}
+    parts, _ = labels.parts_along(result, list(map(str, result["status"].dims)), MOST_MEMBERS)
+    for number, (label, member) in enumerate(parts):
+        color = f"C{number}"
+        label = " ".join([label, *(f"({name})" for name, _, _ in labels.troubles(member))]).strip()
+        handles += top.plot(
+            time, labels.shown_values(member, shown), color=color, label=label or "simulation"
+        )
+        transverse = labels.shown_values(member, "transverse_flux").values
+        bottom.plot(time, np.where(transverse > 0, transverse, np.nan), color=color)
+        for name, style, meaning in (
+            ("cos_theta_min", ":", "predicted dip"),
+            ("predicted_flux_factor", "--", "predicted level"),
+        ):
+            if shown == "flux_factor" and name in member and member[name] < 1:
+                top.axhline(float(member[name]), color=color, linestyle=style, linewidth=0.9)
+                guides[meaning] = Line2D(
+                    [], [], color="0.3", linestyle=style, linewidth=0.9, label=meaning
+                )
+
+    if (result["transverse_flux"] > 0).any():
+        bottom.set_yscale("log")
+    low, high = top.get_ylim()
+    top.set(
+        ylabel=labels.symbol(result[shown]), ylim=(min(low, high - 0.02), max(high, low + 0.02))
+    )
+    bottom.set(
+        xlabel=f"$t$ ({unit})",
+        ylabel=labels.symbol(result["transverse_flux"]),
+        xlim=(time[0], time[-1]),
+    )
+    handles += guides.values()
+    longest = max(len(str(handle.get_label())) for handle in handles)
+    figure.legend(
+        handles=handles,
+        loc="outside upper center",
+        ncols=3 if longest < 25 else 2 if longest < 45 else 1,
+    )

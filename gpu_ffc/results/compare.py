@@ -1,0 +1,50 @@
+"""Whether a file holds the same run that is being asked for."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpu_ffc.results import hdf5
+from gpu_ffc.results.variables import INPUT_PREFIX
+
+# Where members are computed is no setting of theirs; `computed_by` records it for each.
+_FREE_TO_DIFFER = {"backend", "format", "format_version"}
+
+
+def _describe(variable: xr.Variable | None) -> str:
+    if variable is None:
+        return "absent"
+    values = variable.values.ravel()
+    if values.size <= 4:
+        return ",".join(map(str, values))
+    return f"{values.size} values from {values[0]} to {values[-1]}"
+
+
+def _label(name: Any) -> str:
+    is_option = name not in ("package_version", "spectrum_kind", "spectrum_note", "kind")
+    return f"`{name}`" if is_option else str(name).replace("_", " ")
+
+
+def first_difference(path: Path, frame: xr.Dataset, variables: Collection[str]) -> str | None:
+    """`frame` holds the settings, coordinates and input spectrum of the run."""
+    with hdf5.opened(path) as file:
+        missing = [name for name in variables if name not in file]
+    stored = hdf5.load_inputs(path)
+    for key in sorted(
+        {*stored.attrs, *frame.attrs} - _FREE_TO_DIFFER, key=lambda key: key != "kind"
+    ):
+        old, new = (attrs.get(key, "not set") for attrs in (stored.attrs, frame.attrs))
+        if key in {*frame.attrs, "tol", "dt", "density_unit", "angular"} and not np.array_equal(
+            old, new
+        ):
+            return f"{_label(key)} was {old} and is now {new}"
+    for name in dict.fromkeys([*frame.variables, *stored.variables]):
+        before, now = stored.variables.get(name), frame.variables.get(name)
+        if before is None or now is None or not before.equals(now):
+            if str(name).startswith(INPUT_PREFIX):
+                return f"the input spectrum differs in {str(name).removeprefix(INPUT_PREFIX)}"
+            return f"{_label(name)} was {_describe(before)} and is now {_describe(now)}"
+    return f"it lacks the variable {missing[0]}" if missing else None

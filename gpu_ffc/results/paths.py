@@ -1,0 +1,128 @@
+"""Checks on paths, disk and memory, made before any computing."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import filelock
+
+from gpu_ffc.errors import InputError, StorageError
+from gpu_ffc.units import format_bytes
+
+_STRUCTURE_BYTES = 300_000  # what HDF5 adds to the data
+
+
+def require_file(path: Path) -> None:
+    try:
+        if not path.is_file():
+            raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def writable(option: str, path: str | os.PathLike[str], may_exist: bool) -> Path:
+    """The path, with links followed, once it is known that a file can be made there."""
+    given = Path(path).expanduser()
+    try:
+        target = given.resolve() if given.is_symlink() else given
+        if target.exists() and not target.is_file():
+            raise InputError(
+                f"`{option}` {given} is {'a folder' if target.is_dir() else 'not a plain file'}"
+            )
+        if target.exists() and not may_exist:
+            raise InputError(f"`{option}` {given} already exists; use `overwrite` to replace it")
+        probe = target.with_name(f"{target.name}.{os.getpid():07d}")
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except FileNotFoundError:
+        raise InputError(f"`{option}`: cannot write {given}: its folder does not exist") from None
+    except OSError as error:
+        raise InputError(f"`{option}`: cannot write {given}: {error.strerror}") from None
+    return target
+
+
+@contextmanager
+def exclusive(path: Path) -> Iterator[None]:
+    """Keep other runs off this path. The system drops the lock if the process is killed."""
+    lock_path = path.with_name(f"{path.name}.lock")
+    lock = filelock.FileLock(lock_path, timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"another run is writing {path}; wait for it or choose another `output`"
+        ) from None
+    except OSError as error:
+        raise StorageError(f"cannot lock {path}: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            lock_path.unlink()
+        lock.release()
+
+
+@contextmanager
+def disk_errors(path: Path, advice: str = "") -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        code = getattr(error, "errno", None)
+        raise StorageError(
+            f"cannot write {path}: {os.strerror(code) if code else error}{advice}"
+        ) from error
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch file that takes the place of `path` once it is whole."""
+    scratch = path.with_name(f".{path.name}.new")
+    try:
+        with disk_errors(path):
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def try_room(path: Path, size: int) -> None:
+    with path.open("wb") as file:
+        if hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(file.fileno(), 0, size + _STRUCTURE_BYTES)
+
+
+def require_disk(size: int, path: Path, advice: str) -> None:
+    free = shutil.disk_usage(path.parent).free
+    if size + _STRUCTURE_BYTES > free:
+        raise InputError(
+            f"the result needs {format_bytes(size)}, but the disk of {path} has only "
+            f"{format_bytes(free)} free; {advice}"
+        )
+
+
+def _memory_limit() -> float:
+    """The least of the machine's memory, a container's or job's cap, and ulimit -v."""
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for cap in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(cap).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
+def require_memory(size: int, subject: str, advice: str) -> None:
+    limit = _memory_limit()
+    if size > 0.7 * limit:
+        raise InputError(
+            f"{subject} {format_bytes(size)}, too much for {format_bytes(limit)} of memory; {advice}"
+        )

@@ -1,0 +1,151 @@
+"""A result as a few lines of text."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpu_ffc.errors import InputError
+from gpu_ffc.results.notes import cautions, has_values, remarks
+from gpu_ffc.status import Status
+
+_MOST_ROWS = 12
+
+_SIMULATION_COLUMNS = {
+    "final_flux_factor": "final F",
+    "error_estimate": "error",
+    "predicted_flux_factor": "predicted",
+    "min_flux_factor": "min F",
+    "cos_theta_min": "predicted min",
+    "final_survival_probability": "survival",
+    "growth_rate": "growth (1/s)",
+    "bins": "bins",
+    "steps": "steps",
+}
+_STABILITY_COLUMNS = {
+    "growth_rate": "growth (1/s)",
+    "precession_frequency": "frequency (1/s)",
+    "unstable_modes": "unstable modes",
+    "crossings": "crossings",
+    "cos_theta_min": "cos theta_min",
+    "predicted_flux_factor": "predicted F",
+}
+
+
+def require_result(result: xr.Dataset) -> None:
+    if not isinstance(result, xr.Dataset) or "status" not in result:
+        raise InputError("this is not a whole result of simulate or stability: it has no status")
+
+
+def printable(text: Any) -> str:
+    """Users' text must not steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def _cell(value: Any, name: str = "") -> str:
+    if not isinstance(value, float | np.floating):
+        return printable(value)
+    if np.isnan(value):
+        return "-"
+    return f"{value:.1e}" if name == "error_estimate" else f"{value:.6g}"
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
+        for row in rows
+    ]
+
+
+def label_names(result: xr.Dataset) -> list[str]:
+    """The coordinates that tell members apart."""
+    swept = result["status"].dims
+    varying = [
+        str(name) for name, c in result.coords.items() if c.dims and set(c.dims) <= set(swept)
+    ]
+    names = []
+    for dim in swept:
+        names += (
+            [str(dim)]
+            if dim in result.coords
+            else [n for n in varying if dim in result[n].dims][:3]
+        )
+    return list(dict.fromkeys(names))
+
+
+def _member_table(result: xr.Dataset, columns: dict[str, str]) -> list[str]:
+    status = result["status"]
+    titles = {**{name: printable(name) for name in label_names(result)}, **columns}
+    cells = [
+        [
+            _cell(value, name)
+            for value in result[name].broadcast_like(status).transpose(*status.dims).values.flat
+        ]
+        for name in titles
+    ]
+    cells.append([Status(code).name.lower() for code in status.values.flat])
+    return _aligned([[*titles.values(), "status"], *map(list, zip(*cells, strict=True))])
+
+
+def _range_table(result: xr.Dataset, columns: dict[str, str]) -> list[str]:
+    valid = has_values(result).values
+    rows = [["", "least", "median", "greatest"]]
+    for name, title in columns.items():
+        values = result[name].values[valid]
+        if (values := values[np.isfinite(values)]).size:
+            rows.append([title, *(_cell(x, name) for x in np.percentile(values, [0, 50, 100]))])
+    return _aligned(rows) if len(rows) > 1 else []
+
+
+def _comparison(result: xr.Dataset) -> list[str]:
+    if not {"settled", "predicted_flux_factor", "final_flux_factor"} <= set(result):
+        return []
+    gap = np.abs(result["final_flux_factor"].values - result["predicted_flux_factor"].values)
+    gap = gap[np.isfinite(gap)]
+    if gap.size < 2:
+        return []
+    return [
+        f"final F against the pendulum's prediction: median gap {np.median(gap):.1e}, largest {gap.max():.1e}"
+    ]
+
+
+def summary(result: xr.Dataset) -> str:
+    """The table and notes that the command line prints."""
+    require_result(result)
+    status = result["status"]
+    choices = _SIMULATION_COLUMNS if "final_flux_factor" in result else _STABILITY_COLUMNS
+    columns = {
+        name: title
+        for name, title in choices.items()
+        if name in result and result[name].notnull().any()
+    }
+    counts = ", ".join(
+        f"{count:,} {s.name.lower()}" for s in Status if (count := int((status == s).sum()))
+    )
+    shape = " x ".join(f"{size} {printable(dim)}" for dim, size in status.sizes.items())
+    lines = [
+        f"{status.size:,} member{'s' * (status.size != 1)}{f' ({shape})' if shape else ''}: {counts}"
+    ]
+    lines += (_member_table if status.size <= _MOST_ROWS else _range_table)(result, columns)
+    lines += _comparison(result)
+    lines += [f"warning: {text}" for text in cautions(result)] + [
+        f"note: {printable(text)}" for text in remarks(result)
+    ]
+    return "\n".join(lines)
+
+
+def settings_listing(result: xr.Dataset) -> str:
+    """The attributes and parameters that made a result."""
+    entries = {
+        str(key): _cell(value) for key, value in result.attrs.items() if key != "spectrum_note"
+    }
+    for name, coordinate in result.coords.items():
+        if set(coordinate.dims) <= set(result["status"].dims):
+            values = coordinate.values.ravel()
+            text = ", ".join(map(_cell, values[:6]))
+            if values.size > 6:
+                text = f"{values.size:,} values, {_cell(values[0])} to {_cell(values[-1])}"
+            entries[str(name)] = text + (" 1/s" if coordinate.attrs.get("units") == "1/s" else "")
+    width = max(map(len, entries), default=0)
+    return "\n".join(f"{printable(key):{width}}  {text}" for key, text in entries.items())

@@ -1,0 +1,148 @@
+"""Where finished members go: into memory, or straight into the result file."""
+
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.errors import InputError
+from gpu_ffc.results import hdf5, paths
+from gpu_ffc.results.compare import first_difference
+from gpu_ffc.results.variables import Variable
+from gpu_ffc.status import Status
+
+_SMALLER = "lower `samples` or sweep fewer members"
+
+
+class Template:
+    """A result with every member pending. Its variables take no memory."""
+
+    def __init__(
+        self, frame: xr.Dataset, dims: tuple[str, ...], variables: Mapping[str, Variable]
+    ) -> None:
+        self.frame, self.names = frame, tuple(variables)
+        sizes = dict(frame.sizes)
+        self.members = math.prod(sizes[dim] for dim in dims)
+        self.dataset = frame.copy()
+        for name, variable in variables.items():
+            shape = [sizes[dim] for dim in (*dims, *variable.dims)]
+            values = np.broadcast_to(np.array(variable.unset, variable.dtype), shape)
+            self.dataset[name] = xr.Variable((*dims, *variable.dims), values, variable.attrs)
+
+
+class Store(ABC):
+    pending: Array  # (members,) in row-major order, as found at the start
+
+    @abstractmethod
+    def write(self, first: int, columns: Mapping[str, Array]) -> None:
+        """Keep the members from `first` on. Each column has one row per member."""
+
+
+class MemoryStore(Store):
+    def __init__(self, template: Template) -> None:
+        paths.require_memory(
+            template.dataset.nbytes, "the result needs", f"give `output`, {_SMALLER}"
+        )
+        self.dataset = template.dataset.copy()
+        for name in template.names:
+            self.dataset[name] = self.dataset[name].variable.copy(
+                data=self.dataset[name].values.copy()
+            )
+        self.pending = np.ones(template.members, bool)
+
+    def write(self, first: int, columns: Mapping[str, Array]) -> None:
+        for name, values in columns.items():
+            rows = self.dataset[name].values.reshape(self.pending.size, -1)
+            rows[first : first + len(values)] = values.reshape(len(values), -1)
+
+
+class FileStore(Store):
+    """Writes into the file's preallocated, contiguous datasets.
+
+    No HDF5 structure changes after creation, so the file opens whenever the run is cut off. A
+    member's status is written last: until then it is pending, whatever its data look like.
+    """
+
+    def __init__(self, path: Path, template: Template) -> None:
+        self._path = path
+        with hdf5.opened(path) as file:
+            self.pending = file["status"][()].reshape(-1) == Status.PENDING
+            self._places = {
+                name: (
+                    file[name].id.get_offset(),
+                    file[name].dtype,
+                    file[name].nbytes // template.members,
+                )
+                for name in template.names
+            }
+        if self.pending.any() and any(offset is None for offset, _, _ in self._places.values()):
+            raise InputError(f"cannot `resume` {path}: another program has rewritten it")
+
+    def write(self, first: int, columns: Mapping[str, Array]) -> None:
+        advice = "; finished members are kept, so make room and repeat the run with `resume`"
+        with paths.disk_errors(self._path, advice), self._path.open("rb+") as file:
+            for names in (set(columns) - {"status"}, {"status"}):
+                for name in names:
+                    offset, dtype, row_bytes = self._places[name]
+                    file.seek(offset + first * row_bytes)
+                    file.write(np.ascontiguousarray(columns[name], dtype).tobytes())
+                file.flush()
+                if "status" not in names:
+                    os.fsync(file.fileno())
+
+
+def _is_unfinished(path: Path) -> bool:
+    try:
+        with hdf5.opened(path) as file:
+            return bool((file["status"][()] == Status.PENDING).any())
+    except InputError:
+        return False
+
+
+def _file_to_resume(target: Path, beside: Path, template: Template, overwrite: bool) -> Path | None:
+    for path in (beside, target):
+        if not path.exists():
+            continue
+        # A whole result that is about to be replaced is no run to take up.
+        replaceable = overwrite and path == target and not _is_unfinished(path)
+        try:
+            difference = first_difference(path, template.frame, template.names)
+        except InputError:
+            if replaceable:
+                return None
+            raise
+        if difference and not replaceable:
+            raise InputError(f"cannot `resume` {path}: {difference}")
+        return None if difference else path
+    return None
+
+
+@contextmanager
+def file_store(
+    target: Path, template: Template, overwrite: bool, resume: bool
+) -> Iterator[FileStore]:
+    """A new result grows at its own path, or beside an old one until it is whole."""
+    beside = target.with_name(f"{target.name}.partial")
+    with paths.exclusive(target):
+        working = _file_to_resume(target, beside, template, overwrite) if resume else None
+        if working is None:
+            if not overwrite and (
+                existing := next((p for p in (beside, target) if p.exists()), None)
+            ):
+                hint = "`resume` to finish it or " if _is_unfinished(existing) else ""
+                raise InputError(
+                    f"`output` {existing} already exists; use {hint}`overwrite` to replace it"
+                )
+            paths.require_disk(template.dataset.nbytes, target, _SMALLER)
+            working = beside if target.exists() or beside.exists() else target
+            hdf5.write_whole(template.dataset, working, constant=template.names)
+        yield FileStore(working, template)
+        if working != target:
+            with paths.disk_errors(target):
+                working.replace(target)

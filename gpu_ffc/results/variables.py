@@ -1,0 +1,129 @@
+"""The variables of a result: their types, units and meanings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpu_ffc.status import Status
+
+FORMAT_NAME, FORMAT_VERSION = "gpu_ffc", 1
+INPUT_PREFIX = "input_"  # of the variables that keep the input spectrum
+BACKEND_CODES = ("none", "cuda", "cpu", "numpy")
+
+# Units and long names of the sweepable parameters, in the order of their dimensions.
+PARAMETERS = {
+    "damping": ("1/s", "damping rate of neutrinos"),
+    "alpha": ("1", "damping of antineutrinos over that of neutrinos"),
+    "seed": ("1", "initial tilt of the neutrinos"),
+    "mu": ("1/s", "interaction strength"),
+    "wavenumber": ("1/s", "wavenumber in the laboratory frame"),
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    long_name: str
+    units: str = "1"
+    dims: tuple[str, ...] = ()  # after the swept ones
+    dtype: str = "f8"
+    flags: tuple[str, ...] = ()
+    unset: float = np.nan  # what a pending member holds
+    comment: str = ""
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        attrs: dict[str, Any] = {"long_name": self.long_name, "units": self.units}
+        if self.flags:
+            attrs["flag_values"] = np.arange(len(self.flags), dtype=self.dtype)
+            attrs["flag_meanings"] = " ".join(self.flags)
+        return attrs | ({"comment": self.comment} if self.comment else {})
+
+
+def _flag(long_name: str, flags: tuple[str, ...], unset: int = 0) -> Variable:
+    return Variable(long_name, dtype="i1", flags=flags, unset=unset)
+
+
+def _count(long_name: str, dtype: str = "i4") -> Variable:
+    return Variable(long_name, dtype=dtype, unset=0)
+
+
+_TIME = ("time",)
+_DENSITY = "input density"
+_NO_FLUX = "NaN where the initial lepton flux D1z(0) is zero, which leaves F undefined"
+
+STATUS = {
+    "status": _flag("status", tuple(status.name.lower() for status in Status), Status.PENDING)
+}
+
+THEORY = {
+    "growth_rate": Variable("growth rate of the fastest mode, with damping", "1/s"),
+    "precession_frequency": Variable(
+        "frequency of the fastest mode, in the frame without D0z", "1/s"
+    ),
+    "unstable_modes": _count("number of unstable modes"),
+    "crossings": _count("number of ELN crossings"),
+    "lepton_number": Variable("initial lepton number D0z", _DENSITY),
+    "lepton_flux": Variable("initial lepton flux D1z", _DENSITY),
+    "cos_theta_min": Variable("deepest dip of the undamped pendulum"),
+    "predicted_flux_factor": Variable("final flux factor of the damped pendulum"),
+}
+
+STABILITY = {
+    **THEORY,
+    "crossing_cos_theta": Variable("direction of the ELN crossing", dims=("crossing",)),
+    "undamped_growth_rate": Variable("growth rate of the undamped pendulum", "1/s"),
+    "natural_frequency": Variable("natural frequency of the pendulum", "1/s"),
+    "spin_parameter": Variable("spin parameter of the pendulum"),
+    "spin": Variable("spin of the pendulum", "1/s"),
+    "paper_flux_factor": Variable("final flux factor by the rule with A = 0.370"),
+    **STATUS,
+}
+
+SIMULATION = {
+    "flux_factor": Variable("ELN flux factor F", dims=_TIME, comment=_NO_FLUX),
+    "final_flux_factor": Variable("ELN flux factor at the end", comment=_NO_FLUX),
+    "min_flux_factor": Variable("lowest ELN flux factor", comment=_NO_FLUX),
+    "mean_flux_factor": Variable("time average of the ELN flux factor", comment=_NO_FLUX),
+    "transverse_flux": Variable("transverse lepton flux", _DENSITY, _TIME),
+    "survival_probability": Variable("survival probability of electron neutrinos", dims=_TIME),
+    "final_survival_probability": Variable("survival probability at the end"),
+    "error_estimate": Variable("error bar of the final and lowest flux factor"),
+    "bins": _count("angular nodes"),
+    "steps": _count("accepted steps", "i8"),
+    "rejected_steps": _count("steps redone for exceeding the tolerance", "i8"),
+    "lepton_drift": Variable("largest change of D0z, relative to the integral of |ELN|"),
+    "settled": _flag("whether the final values are the asymptotic ones", ("no", "yes")),
+    "under_resolved": _flag("whether the grid misses the continuum's linear growth", ("no", "yes")),
+    "computed_by": _flag("backend that integrated the member", BACKEND_CODES),
+    **THEORY,
+    **STATUS,
+}
+
+VECTORS = {
+    "lepton_number_vector": Variable(
+        "D0 in the frame without D0z", _DENSITY, ("time", "component")
+    ),
+    "lepton_flux_vector": Variable("D1 in the frame without D0z", _DENSITY, ("time", "component")),
+}
+
+ANGULAR_CHOICES = ("start", "end", "all")
+_SPECIES_TITLES = {"nue": "electron neutrinos", "nuebar": "electron antineutrinos"}
+
+
+def angular_variables(choice: str | None, dim: str) -> dict[str, Variable]:
+    """Each choice includes the ones before it."""
+    moments = [("initial_", " at the start", ()), ("final_", " at the end", ()), ("", "", _TIME)]
+    return {
+        f"{prefix}{species}_distribution": Variable(
+            f"density of {title}{when}", _DENSITY, (*dims, dim)
+        )
+        for prefix, when, dims in moments[: ANGULAR_CHOICES.index(choice) + 1 if choice else 0]
+        for species, title in _SPECIES_TITLES.items()
+    }
+
+
+RESERVED_NAMES = frozenset(
+    {*PARAMETERS, *SIMULATION, *STABILITY, *VECTORS, *angular_variables("all", "")}
+    | {"time", "component", "crossing", "cos_theta", "beam"}
+)

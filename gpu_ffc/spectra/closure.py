@@ -1,0 +1,32 @@
+"""The maximum-entropy (Minerbo) closure: a density ∝ exp(Z cos ψ) about the flux."""
+
+import numpy as np
+from scipy.special import i0e
+
+from gpu_ffc.arrays import Array
+
+_SERIES_BELOW = 0.01
+
+
+def concentration(flux_factor: Array) -> Array:
+    """Z ≥ 0 such that coth Z − 1/Z = f, for 0 ≤ f < 1."""
+    f = np.maximum(flux_factor, _SERIES_BELOW)
+    z = f * (3 - f**2) / (1 - f**2)
+    for _ in range(6):  # Newton, on 1 − f, which does not cancel as f → 1
+        excess = 2 * np.exp(-2 * z) / -np.expm1(-2 * z)  # coth Z − 1
+        z = z + (1 / z - excess - (1 - f)) / (1 / z**2 - excess * (excess + 2))
+    square = flux_factor**2
+    series = flux_factor * (3 + square * (9 / 5 + square * (297 / 175 + square * 1539 / 875)))
+    return np.where(flux_factor < _SERIES_BELOW, series, z)
+
+
+def angular_density(v: Array, z: Array, cosine: Array, sine: Array) -> Array:
+    """Z / (2 sinh Z) exp(Z v cos χ) I₀(Z sin χ √(1 − v²)), which has unit integral over v.
+
+    It is the closure averaged in azimuth about an axis at the angle χ to the flux.
+    """
+    norm = np.divide(z, -np.expm1(-2 * z), out=np.full(z.shape, 0.5), where=z > 0)
+    if not sine.any():
+        return norm * np.exp(z * (v * cosine - 1))
+    across = sine * np.sqrt(np.maximum(1 - v * v, 0))
+    return norm * np.exp(z * (v * cosine + across - 1)) * i0e(z * across)

@@ -1,0 +1,100 @@
+"""Checks on one tabulated spectrum, whether it comes from a file or from arrays."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.errors import InputError
+from gpu_ffc.spectra.base import RATES, SPECIES, Columns
+
+# Names the place of a row, such as "spectrum.csv, line 12"; of the whole table if given None.
+Locate = Callable[[int | None], str]
+
+_ROUNDING = 1e-12
+_WIDEST_END_GAP = 1.5  # spacings; cell centres leave half of one
+
+
+def as_numbers(name: str, values: Any) -> Array:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "fiu":
+            raise TypeError
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of real numbers") from None
+    return array.astype(float)
+
+
+def refuse_where(bad: Array, values: Array, locate: Locate, complaint: str) -> None:
+    """`complaint` has a {} for the first offending value."""
+    if bad.any():
+        row = int(np.argmax(bad))
+        raise InputError(f"{locate(row)}: {complaint.replace('{}', f'{values[row]:.10g}')}")
+
+
+def check_values(columns: Columns, locate: Locate) -> None:
+    for name, values in columns.items():
+        refuse_where(~np.isfinite(values), values, locate, f"{name} is {{}}, not a finite number")
+        if name in (*SPECIES, *RATES, "weight"):
+            kind = "density" if name in SPECIES else "value"
+            refuse_where(values < 0, values, locate, f"{name} has the negative {kind} {{}}")
+    if (v := columns.get("cos_theta")) is not None:
+        complaint = (
+            "cos_theta is {}, outside -1 to 1; name a column of angles theta_deg or theta_rad"
+        )
+        refuse_where(np.abs(v) > 1 + _ROUNDING, v, locate, complaint)
+
+
+def check_names(names: set[str], locate: Locate) -> None:
+    if names & set(SPECIES) or "eln" not in names:
+        for name in ("nue", "nuebar"):
+            if name not in names:
+                raise InputError(
+                    f"{locate(None)}: {name} is missing; give nue and nuebar, or eln alone"
+                )
+    for name, needed in (("nuxbar", "nux"), ("damping_bar", "damping")):
+        if name in names and needed not in names:
+            raise InputError(f"{locate(None)}: {name} is given without {needed}")
+
+
+def without_redundant_eln(columns: Columns, locate: Locate) -> Columns:
+    if "eln" not in columns or "nue" not in columns:
+        return columns
+    electron = columns["nue"] - columns["nuebar"]
+    heavy = columns.get("nux", 0) - columns.get("nuxbar", columns.get("nux", 0))
+    misfit = min((np.abs(columns["eln"] - electron + x) for x in (heavy, 0)), key=np.max)
+    bad = misfit > 1e-3 * (columns["nue"] + columns["nuebar"]).max()
+    refuse_where(
+        bad, columns["eln"], locate, "eln is {}, which is not nue - nuebar; drop one or the other"
+    )
+    return {name: values for name, values in columns.items() if name != "eln"}
+
+
+def sorted_distinct(columns: Columns, locate: Locate) -> Columns:
+    """Sort by angle and drop exact repeats."""
+    order = np.argsort(columns["cos_theta"], kind="stable")
+    rows = np.column_stack(list(columns.values()))[order]
+    repeat = np.diff(columns["cos_theta"][order]) == 0
+    conflict = np.flatnonzero(repeat & (np.diff(rows, axis=0) != 0).any(axis=1))
+    if conflict.size:
+        first, second = (int(row) for row in order[conflict[0] : conflict[0] + 2])
+        raise InputError(
+            f"{locate(second)}: conflicting duplicate of cos_theta = {columns['cos_theta'][first]:g}, "
+            f"which has other values at {locate(first).rpartition(', ')[2]}"
+        )
+    keep = order[np.concatenate([[True], ~repeat])]
+    return {name: values[keep] for name, values in columns.items()}
+
+
+def check_coverage(v: Array, locate: Locate) -> None:
+    if v.size < 2:
+        raise InputError(
+            f"{locate(None)}: a spectrum needs at least two angles, or a weight column"
+        )
+    gaps = np.array([v[0] + 1, 1 - v[-1]])
+    if (gaps > _WIDEST_END_GAP * np.diff(v)[[0, -1]] + 0.01).any():
+        raise InputError(
+            f"{locate(None)}: cos_theta covers only {v[0]:g} to {v[-1]:g}; "
+            "add rows out to -1 and 1, with zeros where there are no neutrinos"
+        )

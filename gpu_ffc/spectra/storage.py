@@ -1,0 +1,46 @@
+"""Keep the input spectrum in a result, and get it back."""
+
+import xarray as xr
+
+from gpu_ffc.errors import InputError
+from gpu_ffc.results.variables import INPUT_PREFIX, PARAMETERS
+from gpu_ffc.spectra.base import RATES, Spectrum
+from gpu_ffc.spectra.gaussian import Gaussian
+from gpu_ffc.spectra.moments import Moments
+from gpu_ffc.spectra.table import Beams, Table
+
+_CLASSES: dict[str, type[Spectrum]] = {
+    "gaussian": Gaussian,
+    "table": Table,
+    "function": Table,
+    "beams": Beams,
+    "moments": Moments,
+}
+
+
+def stored_form(spectrum: Spectrum) -> xr.Dataset:
+    data = spectrum._data.copy()
+    for name, variable in data.data_vars.items():
+        is_ratio = name in ("cos_theta", "weight") or str(name).startswith("f")
+        units = "1/s" if name in RATES else "1" if is_ratio else "input density"
+        variable.attrs = {"long_name": f"{name} of the input spectrum", "units": units}
+    data = data.rename_vars({name: f"{INPUT_PREFIX}{name}" for name in data.data_vars})
+    return data.assign_attrs(spectrum_kind=spectrum._kind)
+
+
+def spectrum_of(result: xr.Dataset) -> Spectrum:
+    """The spectrum that a result was computed from, ready to be run again.
+
+    A Function comes back as the Table that was kept of it.
+    """
+    kind = result.attrs.get("spectrum_kind")
+    inputs = [str(name) for name in result.data_vars if str(name).startswith(INPUT_PREFIX)]
+    needed = ["a", "b"] if kind == "gaussian" else inputs
+    if kind not in _CLASSES or not needed or any(name not in result.variables for name in needed):
+        raise InputError("this dataset does not hold the spectrum that it was computed from")
+    data = result[needed].drop_vars([*PARAMETERS, "time"], errors="ignore")
+    data = data.rename_vars({name: name.removeprefix(INPUT_PREFIX) for name in inputs})
+    data.attrs = {key: result.attrs[key] for key in ("spectrum_note",) if key in result.attrs}
+    spectrum = _CLASSES[kind]._from_data(data)
+    spectrum._default_density_unit = result.attrs.get("density_unit")
+    return spectrum

@@ -1,0 +1,81 @@
+"""Rough costs: to refuse the hopeless, and to cut a sweep into batches."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_ffc import limits
+from gpu_ffc.errors import InputError
+from gpu_ffc.members.grids import midpoint_grid
+from gpu_ffc.sweep.settings import Settings
+from gpu_ffc.sweep.sweep import Sweep
+from gpu_ffc.units import format_bytes
+
+_SECONDS_PER_BEAM_STEP = 2e-8
+_THEORY_SECONDS = 1e-3
+_AUTO_BEAMS = {True: 30, False: 600}  # all runs together, by whether the rates are equal
+_HISTORY_BYTES = 250  # per sample, with the working copies
+_BYTES_PER_BEAM = 250
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Of a typical member."""
+
+    seconds: float
+    memory: float
+
+    def batch_size(self, members: int, workers: int, on_gpu: bool) -> int:
+        if on_gpu:  # one launch should fill the device
+            return int(np.clip(4e9 // self.memory, 1, 16384))
+        # About two seconds each, so that little is lost; enough members to share Python's costs.
+        size = min(max(2 / self.seconds, 8), 512, 3e7 // self.memory)
+        shares = 1 if members * self.seconds < 0.05 else 4 * workers if workers > 1 else 1
+        return int(max(1, min(size, math.ceil(members / shares))))
+
+
+def analysis_cost(sweep: Sweep, bins: int | None) -> Cost:
+    grid = sweep.sample(1).own_grid
+    beams = bins or (grid.velocity.shape[1] if grid else 0)
+    return Cost(_THEORY_SECONDS + 3e-6 * beams**2, 5e4 + 2000 * beams)
+
+
+def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
+    """Raises InputError if a member would take too many steps or too much memory."""
+    sample = sweep.sample()
+    grid = sample.own_grid or midpoint_grid(len(sample), 128)
+    gas = sample.at(grid.velocity)
+    # The step is bound by the fastest precession or decay: about one radian or e-fold.
+    rate = (np.abs(gas.eln) * grid.width).sum(axis=1) + np.maximum(
+        gas.damping, gas.damping_bar
+    ).max(axis=1)
+    steps = rate * settings.t_end
+    fixed_steps = settings.t_end / settings.dt if settings.dt else 0
+    most = max(steps.max(), fixed_steps)
+    if most > max(limits.ESTIMATED_STEPS, settings.max_steps):
+        remedy = (
+            "raise `dt`"
+            if fixed_steps > steps.max()
+            else "check `mu`, `damping` and `density_unit`"
+        )
+        raise InputError(
+            f"`t_end` of {settings.t_end:g} s would take about {most:.1e} steps per member, over the limit of "
+            f"{limits.ESTIMATED_STEPS:.0e}; shorten it (2.5us is a unit too), {remedy}, or raise `max_steps`"
+        )
+
+    equal = sample.equal_rates
+    nodes = settings.bins or (grid.velocity.shape[1] if sample.own_grid else 0)
+    beams = np.where(equal, nodes or _AUTO_BEAMS[True], 2 * nodes or _AUTO_BEAMS[False])
+    watched = 2 * (nodes or settings.common_grid.size) if settings.angular in ("end", "all") else 0
+    history = settings.samples * (_HISTORY_BYTES + 24 * watched)
+    if history > limits.MEMBER_HISTORY_BYTES:
+        raise InputError(
+            f"one member's samples need {format_bytes(history)}, over the limit of "
+            f"{format_bytes(limits.MEMBER_HISTORY_BYTES)}; lower `samples` or `bins`"
+        )
+    attempts = np.minimum(np.maximum(steps, fixed_steps), settings.max_steps) + settings.samples
+    seconds = _SECONDS_PER_BEAM_STEP * float(((beams + watched + 8) * attempts).mean())
+    return Cost(
+        _THEORY_SECONDS + seconds, 2e4 + history + _BYTES_PER_BEAM * float(beams.max() + watched)
+    )

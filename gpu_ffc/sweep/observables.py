@@ -1,0 +1,86 @@
+"""From a backend's sums to the quantities that users read, in the spectrum's own density unit."""
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.backends.batch import Solution
+from gpu_ffc.members.ladder import Task
+
+Columns = dict[str, Array]
+
+
+def history_columns(task: Task, solution: Solution, samples: Array) -> Columns:
+    defined = np.where(task.analysis.modes.has_flux & (solution.d1z[:, 0] != 0), 1, np.nan)
+    flux = defined[:, None] * solution.flux_factor[:, samples]
+    survival = solution.survival_probability[:, samples]
+    strength = task.analysis.eln_strength
+    return {
+        "flux_factor": flux,
+        "final_flux_factor": flux[:, -1],
+        "min_flux_factor": defined * np.minimum(solution.min_flux_factor, flux.min(axis=1)),
+        "mean_flux_factor": defined * solution.mean_flux_factor,
+        "transverse_flux": np.abs(solution.d1_transverse[:, samples])
+        / task.population.coupling[:, None],
+        "survival_probability": survival,
+        "final_survival_probability": survival[:, -1],
+        "lepton_drift": solution.lepton_drift
+        / np.where(strength > 0, strength, task.population.coupling),
+    }
+
+
+def vector_columns(task: Task, solution: Solution, samples: Array) -> Columns:
+    def vector(transverse: Array, z: Array) -> Array:
+        parts = (transverse.real, transverse.imag, np.broadcast_to(z, transverse.shape))
+        return np.stack(parts, axis=-1)[:, samples] / task.population.coupling[:, None, None]
+
+    return {
+        "lepton_number_vector": vector(
+            solution.d0_transverse, task.analysis.modes.lepton_number[:, None]
+        ),
+        "lepton_flux_vector": vector(solution.d1_transverse, solution.d1z),
+    }
+
+
+def angular_columns(
+    task: Task, solution: Solution, samples: Array, angles: Array, choice: str
+) -> Columns:
+    """ρ_ee(t) = (ρ_ee + ρ_xx)/2 + Pᶻ(t) (ρ_ee − ρ_xx)/2, with Pᶻ(0) = 1."""
+    gas, own_grid = task.population.at(angles), task.population.own_grid
+    spare = np.where(own_grid.width > 0, 0, np.nan) if own_grid else 0
+    pairs = {"nue": (gas.nue + spare, gas.nux), "nuebar": (gas.nuebar + spare, gas.nuxbar)}
+    columns = {}
+    for (species, (electron, heavy)), pz in zip(
+        pairs.items(), np.split(solution.snapshots, 2, axis=2), strict=True
+    ):
+        columns[f"initial_{species}_distribution"] = electron
+        if choice != "start":
+            history = electron[:, None] + (pz[:, samples] - 1) * (electron - heavy)[:, None] / 2
+            columns[f"final_{species}_distribution"] = history[:, -1]
+            if choice == "all":
+                columns[f"{species}_distribution"] = history
+    return columns
+
+
+def is_settled(
+    task: Task, solution: Solution, checkpoints: Array, predicted: Array, accuracy: float
+) -> Array:
+    """Whether the values at t_end can be taken for those at infinity.
+
+    They must have stopped moving, and no growing mode may still be on its way.
+    """
+    modes = task.analysis.modes
+    late = np.where(
+        modes.has_flux[:, None],
+        solution.flux_factor[:, checkpoints],
+        solution.polarization[:, checkpoints] / 2,
+    )
+    steady = np.ptp(late, axis=1) <= accuracy
+    tilt = solution.tilt_squared[:, checkpoints]
+    # After conversion the tilt falls from its peak. Before it, any dip in the tilt is a beat.
+    converted = (
+        np.ptp(solution.polarization, axis=1) > 1e3 * np.maximum(task.population.seed, 1e-6) ** 2
+    )
+    fading = (tilt[:, -1] < accuracy) & ((tilt[:, -1] < tilt[:, 0]) | (tilt[:, -1] < 1e-14))
+    over = converted & fading & (modes.least_damping * task.t_end > 1)
+    over = np.where(np.isfinite(predicted), np.abs(late[:, -1] - predicted) <= accuracy, over)
+    return steady & (over | (modes.unstable_count == 0) | (task.population.seed == 0))

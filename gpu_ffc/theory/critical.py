@@ -1,0 +1,36 @@
+"""The ratio of damping rates at which a stable spectrum turns collisionally unstable."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.members.population import Population
+from gpu_ffc.theory.analysis import analyse
+
+_STEPS = 2.0 ** (np.arange(-20, 9) / 2)  # of |ln α|, outward from α = 1
+_BISECTIONS = 22
+
+
+def _is_unstable(population: Population, members: Array, log_alpha: Array) -> Array:
+    trial = replace(population[members], alpha=np.exp(log_alpha))
+    return analyse(trial).modes.unstable_count > 0
+
+
+def first_unstable_alpha(population: Population, direction: int) -> Array:
+    """Going down (−1) or up (+1) from α = 1. NaN if that is unstable already, or none is found."""
+    count = len(population)
+    stable, unstable = np.zeros(count), np.full(count, np.nan)
+    members = np.flatnonzero(~_is_unstable(population, np.arange(count), stable))
+    for step in direction * _STEPS:
+        if not members.size:
+            break
+        grows = _is_unstable(population, members, np.full(members.size, step))
+        unstable[members[grows]], stable[members[~grows]] = step, step
+        members = members[~grows]
+    members = np.flatnonzero(np.isfinite(unstable))
+    for _ in range(_BISECTIONS if members.size else 0):
+        middle = (stable[members] + unstable[members]) / 2
+        grows = _is_unstable(population, members, middle)
+        unstable[members[grows]], stable[members[~grows]] = middle[grows], middle[~grows]
+    return np.exp((stable + unstable) / 2)

@@ -1,0 +1,58 @@
+"""The gyroscopic pendulum that one unstable mode makes of a spectrum. See docs/theory.md."""
+
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.errors import InputError
+from gpu_ffc.members.population import Population
+from gpu_ffc.theory.modes import Modes
+
+PAPER_LEVEL = 0.370
+
+
+@cache
+def _level_curve() -> CubicSpline:
+    text = (resources.files("gpu_ffc.theory") / "pendulum_level.csv").read_text("utf-8")
+    return CubicSpline(*np.loadtxt(text.splitlines(), delimiter=",").T)
+
+
+def pendulum_level(damping_ratio: Any) -> Any:
+    """A(ε) in f = A + (1 − A) cos ϑ_min, for ε = damping / undamped growth rate.
+
+    It is (1 + n(∞))/2 for x′ = y − εx, y′ = nx − εy, n′ = −xy, and 1 from ε = 1 on.
+    """
+    ratio = np.asarray(damping_ratio, float)
+    if (ratio < 0).any():
+        raise InputError("`damping_ratio` must not be negative")
+    return np.where(ratio >= 1, 1.0, _level_curve()(np.minimum(ratio, 1)))[()]
+
+
+def pendulum_variables(population: Population, modes: Modes) -> dict[str, Array]:
+    """λ = |ω_P + iγ|, σ = ω_P/λ, spin = 2σλ and cos ϑ_min = 2σ² − 1; NaN where they do not apply.
+
+    A spectrum with no unstable mode is a pendulum that stays upright: cos ϑ_min = f = 1.
+    """
+    damping = population.common_damping
+    count = np.isfinite(modes.omega).sum(axis=1)
+    applies = np.isfinite(damping) & (count <= 1) & (population.wavenumber == 0)
+    applies &= modes.has_flux & modes.complete
+    undamped = np.where(applies, modes.omega[:, 0] + 1j * damping, complex(np.nan, np.nan))
+    natural = np.abs(undamped)
+    sigma = undamped.real / natural
+    cosine = np.where(applies & (count == 0), 1, 2 * sigma**2 - 1)
+    level = pendulum_level(np.nan_to_num(damping / undamped.imag))
+    settles = np.where(damping > 0, 1, np.nan)
+    return {
+        "undamped_growth_rate": undamped.imag,
+        "natural_frequency": natural,
+        "spin_parameter": sigma,
+        "spin": 2 * undamped.real,
+        "cos_theta_min": cosine,
+        "predicted_flux_factor": settles * (1 - (1 - level) * (1 - cosine)),
+        "paper_flux_factor": settles * (1 - (1 - PAPER_LEVEL) * (1 - cosine)),
+    }
