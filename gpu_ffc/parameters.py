@@ -36,7 +36,7 @@ def _to_floats(name: str, value: Any, convert: units.Converter) -> Array:
         if not np.isfinite(value).all():
             raise InputError(f"`{name}` needs finite numbers, not {value[~np.isfinite(value)][0]}")
         return value.astype(float)
-    if isinstance(value, Iterable) and getattr(value, "ndim", 1):
+    if isinstance(value, Iterable) and getattr(value, "shape", None) != ():
         return np.array([convert(name, item) for item in value])
     return np.array(convert(name, value))
 

@@ -20,7 +20,7 @@ def level(epsilon: float) -> float:
 
 
 def main() -> None:
-    epsilons = np.concatenate([np.arange(1, 10) / 500, np.arange(2, 100) / 100])
+    epsilons = np.arange(1, 400) / 400  # close enough to interpolate linearly to 3e-6
     levels = [level(epsilon) for epsilon in epsilons]
     # A(ε) − A(0) falls as ε², and ε = 0 itself would take for ever.
     weakest = (4 * levels[0] - levels[1]) / 3

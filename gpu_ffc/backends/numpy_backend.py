@@ -5,9 +5,9 @@ holds the transverse part of each Bloch vector as one complex number S = Pˣ + i
 """
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853, RK45
 
 from gpu_ffc.arrays import Array, groups_of, ragged
 from gpu_ffc.backends.batch import Backend, Batch, Heartbeat, Solution, Stepping
@@ -77,7 +77,9 @@ class _Trial:
 
 
 def _try_step(members: _Members, span: Array, method: str) -> _Trial:
-    tableau = RK45 if method == "rk45" else DOP853
+    from scipy.integrate import DOP853, RK45  # slow to import
+
+    tableau: Any = RK45 if method == "rk45" else DOP853
     s_stages: list[Array] = []
     z_stages: list[Array] = []
     for row in (*tableau.A, tableau.B):
@@ -131,7 +133,13 @@ class _Run:
         columns = (batch.velocity, batch.weight, batch.damping, batch.share, batch.tilt)
         velocity, weight, damping, share, tilt = (np.where(exists, c[beam], 0) for c in columns)
         return _Members(
-            *(index, velocity, weight, damping, share, tilt + 0j, 1.0 * exists),
+            index=index,
+            velocity=velocity,
+            weight=weight,
+            damping=damping,
+            share=share,
+            s=tilt + 0j,
+            z=1.0 * exists,
             seed_squared=(tilt**2).sum(axis=1),
             step=batch.first_step(self.stepping)[index],
             **{

@@ -1,7 +1,7 @@
 """Where a member's nodes go: first by linear theory, then by what its last run left rough."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gpu_ffc.arrays import Array
 from gpu_ffc.members.faithfulness import harmless_growth
@@ -76,6 +76,7 @@ def refined_need(focus: Focus, velocity: Array, ripples: Array) -> Array:
     rough = np.stack([np.interp(PROBES, *row) for row in zip(velocity, ripples, strict=True)])
     cell = np.minimum(((velocity + 1) / 2 * PROBES.size).astype(int), PROBES.size - 1)
     np.maximum.at(rough, (np.arange(members)[:, None], cell), ripples)
-    rough = np.minimum(maximum_filter1d(rough, 3, axis=1) / _PLAINLY_ROUGH, 1)
+    widened = sliding_window_view(np.pad(rough, ((0, 0), (1, 1))), 3, axis=1).max(axis=2)
+    rough = np.minimum(widened / _PLAINLY_ROUGH, 1)
     density = focus.density(np.broadcast_to(PROBES, rough.shape)) * (nodes / focus.total())[:, None]
     return density * (_SMOOTH_GAIN + (_ROUGH_GAIN - _SMOOTH_GAIN) * rough)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import roots_legendre
 
 from gpu_ffc.arrays import Array
 
@@ -41,6 +40,8 @@ def _spread_gauss_rule(nodes: int) -> tuple[Array, Array]:
     With few nodes it is Gauss's. With many it is nearly uniform inside, which suits narrow
     resonances, and keeps its high order at the ends.
     """
+    from scipy.special import roots_legendre  # slow to import
+
     x, weights = roots_legendre(nodes)
     stretch = 1 / np.cosh(_END_ERROR_EXPONENT / nodes)
     weights = weights / np.sqrt(1 - (stretch * x) ** 2)

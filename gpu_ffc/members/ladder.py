@@ -112,9 +112,10 @@ class Ladder:
 
     def climb(self, members: Array, last: Solution) -> None:
         """Move up from the runs in `last`, which holds every member."""
+        # The tolerance must fall severalfold, or the two runs share their time error.
         # Equal rates converge fast in angle, so a disagreement is likely the time step's fault.
         first, unequal = self._climbs[members] == 0, self._unequal[members]
-        tighter = np.where(unequal, np.where(first, 4, 2), np.where(first, 10, 30))
+        tighter = np.where(first, 10, np.where(unequal, 5, 30))
         self.tol[members] = np.maximum(self.tol[members] / tighter, TIGHTEST_TOL)
         self._climbs[members] += 1
         if self._beams:

@@ -36,7 +36,7 @@ def on_fixed_bins(task: Task, solve: Solver, bins: int) -> Resolved:
     members, grid = np.arange(count), midpoint_grid(count, bins)
     faithful = task.is_faithful(members, grid)
     # Collisional modes grow over many more steps, and no second run checks them here.
-    strictness = np.where(task.population.equal_rates | (not task.tol_is_default), 1, 0.25)
+    strictness = np.where(task.population.equal_rates | (not task.tol_is_default), 1, 0.1)
     solution = solve(task.batch(members, grid, task.tolerances(faithful, strictness)))
     unknown = np.full(count, np.nan)
     return Resolved(solution, solution.status, np.full(count, bins), unknown, ~faithful)

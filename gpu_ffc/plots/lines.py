@@ -62,8 +62,8 @@ def draw_lines(figure: Figure, result: xr.Dataset, variable: str, dim: str) -> N
             )
         if prediction in part and part[prediction].notnull().any():
             look = {"linestyle": ":" if joined else "", "marker": "" if joined else "_"}
-            axes.plot(x, part[prediction], color="black", **look)  # type: ignore[arg-type]
-            handles["predicted"] = Line2D([], [], color="black", **look)  # type: ignore[arg-type]
+            axes.plot(x, part[prediction], color="black", **look)
+            handles["predicted"] = Line2D([], [], color="black", **look)
         for name, mark, members in labels.troubles(part):
             (handles[name],) = axes.plot(
                 x[members.values],

@@ -35,7 +35,7 @@ def _contour(
     if not crossed:
         return None
     axes.contour(*grid, values, crossed, **{f"{key}s": [value] for key, value in look.items()})
-    return Line2D([], [], **look)  # type: ignore[arg-type]
+    return Line2D([], [], **look)
 
 
 def _draw_panel(

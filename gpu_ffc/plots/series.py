@@ -28,7 +28,8 @@ def draw_series(figure: Figure, result: xr.Dataset) -> None:
             time, labels.shown_values(member, shown), color=color, label=label or "simulation"
         )
         transverse = labels.shown_values(member, "transverse_flux").values
-        bottom.plot(time, np.where(transverse > 0, transverse, np.nan), color=color)
+        # At t = 0 it is often zero by symmetry, which would stretch the scale.
+        bottom.plot(time[1:], np.where(transverse > 0, transverse, np.nan)[1:], color=color)
         for name, style, meaning in (
             ("cos_theta_min", ":", "predicted dip"),
             ("predicted_flux_factor", "--", "predicted level"),

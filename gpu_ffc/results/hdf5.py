@@ -142,7 +142,8 @@ def read(path: Path, names: Collection[str] | None = None) -> xr.Dataset:
     """All coordinates, and the named data variables or all of them."""
     with opened(path) as file:
         named = set(_plain(file.attrs.get("coordinates", "")).split())
-        coords, data = {}, {}
+        coords: dict[str, xr.Variable] = {}
+        data: dict[str, xr.Variable] = {}
         for name, stored in file.items():
             if not isinstance(stored, h5py.Dataset):
                 continue

@@ -29,11 +29,12 @@ class Template:
         self.frame, self.names = frame, tuple(variables)
         sizes = dict(frame.sizes)
         self.members = math.prod(sizes[dim] for dim in dims)
-        self.dataset = frame.copy()
+        pending = {}
         for name, variable in variables.items():
             shape = [sizes[dim] for dim in (*dims, *variable.dims)]
             values = np.broadcast_to(np.array(variable.unset, variable.dtype), shape)
-            self.dataset[name] = xr.Variable((*dims, *variable.dims), values, variable.attrs)
+            pending[name] = xr.Variable((*dims, *variable.dims), values, variable.attrs)
+        self.dataset = frame.assign(pending)
 
 
 class Store(ABC):
@@ -49,16 +50,13 @@ class MemoryStore(Store):
         paths.require_memory(
             template.dataset.nbytes, "the result needs", f"give `output`, {_SMALLER}"
         )
-        self.dataset = template.dataset.copy()
-        for name in template.names:
-            self.dataset[name] = self.dataset[name].variable.copy(
-                data=self.dataset[name].values.copy()
-            )
+        arrays = {name: template.dataset.variables[name].values.copy() for name in template.dataset}
+        self.dataset = template.dataset.copy(data=arrays)
         self.pending = np.ones(template.members, bool)
 
     def write(self, first: int, columns: Mapping[str, Array]) -> None:
         for name, values in columns.items():
-            rows = self.dataset[name].values.reshape(self.pending.size, -1)
+            rows = self.dataset.variables[name].values.reshape(self.pending.size, -1)
             rows[first : first + len(values)] = values.reshape(len(values), -1)
 
 

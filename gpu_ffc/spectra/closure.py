@@ -1,7 +1,6 @@
 """The maximum-entropy (Minerbo) closure: a density ∝ exp(Z cos ψ) about the flux."""
 
 import numpy as np
-from scipy.special import i0e
 
 from gpu_ffc.arrays import Array
 
@@ -28,5 +27,7 @@ def angular_density(v: Array, z: Array, cosine: Array, sine: Array) -> Array:
     norm = np.divide(z, -np.expm1(-2 * z), out=np.full(z.shape, 0.5), where=z > 0)
     if not sine.any():
         return norm * np.exp(z * (v * cosine - 1))
+    from scipy.special import i0e  # slow to import
+
     across = sine * np.sqrt(np.maximum(1 - v * v, 0))
     return norm * np.exp(z * (v * cosine + across - 1)) * i0e(z * across)

@@ -1,7 +1,8 @@
 """A smooth spectrum through tabulated points."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from gpu_ffc.arrays import Array
 from gpu_ffc.spectra.base import RATES, Columns
@@ -10,7 +11,7 @@ _MOST_PANELS = 64
 
 
 def _sign_changes(values: Array, noise: float) -> int:
-    return np.count_nonzero(np.diff(np.sign(values[np.abs(values) > noise])))
+    return int(np.count_nonzero(np.diff(np.sign(values[np.abs(values) > noise]))))
 
 
 class Interpolant:
@@ -21,6 +22,8 @@ class Interpolant:
     """
 
     def __init__(self, columns: Columns) -> None:
+        from scipy.interpolate import CubicSpline, PchipInterpolator  # slow to import
+
         v, zero = columns["cos_theta"], np.zeros_like(columns["cos_theta"])
         nux = columns.get("nux", zero)
         nuxbar = columns.get("nuxbar", nux)
@@ -32,7 +35,7 @@ class Interpolant:
             eln = (nue - columns["nuebar"]) - (nux - nuxbar)
         values = np.column_stack([eln, nue, nux, nuxbar])
 
-        self._densities = CubicSpline(v, values)
+        self._densities: Callable[[Array], Array] = CubicSpline(v, values)
         between = (v[:-1, None] + np.diff(v)[:, None] * np.linspace(0, 1, 9)).ravel()
         noise = 1e-13 * np.abs(values).max()
         if _sign_changes(self._densities(between)[:, 0], noise) > _sign_changes(eln, noise):

@@ -57,7 +57,7 @@ def _axes(columns: Mapping[str, Array], fluxes: Columns) -> Array:
     axis = np.where(
         (np.linalg.norm(axis, axis=1) > 1e-12 * lengths.max(axis=0))[:, None], axis, largest
     )
-    axis = np.where(stacked[:, :, :2].any(axis=(0, 2))[:, None], axis, [0, 0, 1])
+    axis = np.where(np.abs(stacked[:, :, :2]).max(axis=(0, 2))[:, None] > 0, axis, [0, 0, 1])
     return axis / np.linalg.norm(axis, axis=1, keepdims=True)
 
 

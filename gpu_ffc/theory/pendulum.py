@@ -5,7 +5,6 @@ from importlib import resources
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from gpu_ffc.arrays import Array
 from gpu_ffc.errors import InputError
@@ -16,9 +15,9 @@ PAPER_LEVEL = 0.370
 
 
 @cache
-def _level_curve() -> CubicSpline:
+def _level_table() -> Array:
     text = (resources.files("gpu_ffc.theory") / "pendulum_level.csv").read_text("utf-8")
-    return CubicSpline(*np.loadtxt(text.splitlines(), delimiter=",").T)
+    return np.loadtxt(text.splitlines(), delimiter=",").T
 
 
 def pendulum_level(damping_ratio: Any) -> Any:
@@ -29,7 +28,7 @@ def pendulum_level(damping_ratio: Any) -> Any:
     ratio = np.asarray(damping_ratio, float)
     if (ratio < 0).any():
         raise InputError("`damping_ratio` must not be negative")
-    return np.where(ratio >= 1, 1.0, _level_curve()(np.minimum(ratio, 1)))[()]
+    return np.interp(ratio, *_level_table())
 
 
 def pendulum_variables(population: Population, modes: Modes) -> dict[str, Array]:

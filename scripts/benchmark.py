@@ -1,0 +1,282 @@
+"""Time gpu_ffc and its peers on the same sample of the (a, b) map, on the same core.
+
+    python scripts/benchmark.py                       # everything; about half an hour
+    python scripts/benchmark.py --quick --peers boost
+
+Needs the extra `bench`, g++ and Boost's headers. A peer that is missing is reported and skipped.
+"""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import xarray as xr
+from peers.problem import make_problem
+from peers.solvers import PEERS, boost_library
+from peers.tuning import RELATIVE_TOLERANCES, Timing, fastest_accurate
+
+import gpu_ffc as ffc
+
+A_RANGE, B_RANGE = (-0.04, 0.12), (0.1, 1.0)
+SAME_GRID_ACCURACY, DEFAULT_ACCURACY = 1e-4, 1e-3
+# Operations per beam and step, counted from kernels/step.h; a fused multiply-add is two.
+FLOPS = {"rk45": 381, "dop853": 861}
+ALL_CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+
+@contextmanager
+def pinned(cores: int) -> Iterator[None]:
+    """Threads and processes started inside inherit the cores."""
+    before = os.sched_getaffinity(0) if ALL_CORES else set()
+    if ALL_CORES:
+        os.sched_setaffinity(0, ALL_CORES[:cores])
+    try:
+        yield
+    finally:
+        if ALL_CORES:
+            os.sched_setaffinity(0, before)
+
+
+def sample_of_map(count: int) -> tuple[xr.DataArray, xr.DataArray]:
+    """Evenly scattered points, from the R2 sequence."""
+    fractions = (0.5 + np.outer([0.7548776662, 0.5698402910], np.arange(1, count + 1))) % 1
+    a, b = (
+        low + (high - low) * f for (low, high), f in zip((A_RANGE, B_RANGE), fractions, strict=True)
+    )
+    return xr.DataArray(a, dims="point"), xr.DataArray(b, dims="point")
+
+
+def timed(spectrum: ffc.Spectrum, **options: Any) -> tuple[float, xr.Dataset]:
+    """Seconds per member, set-up and theory included."""
+    started = time.perf_counter()
+    result = ffc.simulate(
+        spectrum, **{"backend": "cpu", "threads": 1, "samples": 2, "quiet": True, **options}
+    )
+    return (time.perf_counter() - started) / result["status"].size, result
+
+
+def whole_process(size: int, alpha: float, t_end: float, backend: str) -> tuple[float, xr.Dataset]:
+    """The command as a user types it: start-up, theory, error estimate and output."""
+    ranges = [
+        f"--{name}={low}:{high}:{size}" for name, (low, high) in (("a", A_RANGE), ("b", B_RANGE))
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        command = [
+            sys.executable,
+            "-m",
+            "gpu_ffc",
+            "run",
+            *ranges,
+            f"--alpha={alpha}",
+            f"--t-end={t_end}",
+        ]
+        started = time.perf_counter()
+        subprocess.run(
+            [*command, f"--backend={backend}", "--quiet", "-o", "map.h5"], cwd=folder, check=False
+        )
+        return time.perf_counter() - started, ffc.load(Path(folder, "map.h5"))
+
+
+def has_gpu() -> bool:
+    try:
+        ffc.simulate(ffc.case("A"), t_end=1e-10, backend="cuda", quiet=True)
+    except ffc.BackendError:
+        return False
+    return True
+
+
+def show(name: str, timing: Timing, reference: Timing | None) -> None:
+    ratio = f"{reference.seconds / timing.seconds:6.2f}x" if reference else ""
+    print(
+        f"  {name:24}{timing.seconds * 1e3:9.1f} ms  error {timing.error:7.1e} {ratio}  {timing.setting}",
+        flush=True,
+    )
+
+
+def compare(arguments: argparse.Namespace, alpha: float, map_size: int) -> None:
+    a, b = sample_of_map(arguments.members)
+    spectrum, physics = ffc.Gaussian(a, b), {"alpha": alpha, "t_end": arguments.t_end}
+    exact = timed(spectrum, bins=arguments.bins, method="dop853", tol=1e-9, **physics)[1][
+        "final_flux_factor"
+    ].values
+    problems = [
+        make_problem(*point, alpha, arguments.bins, arguments.t_end)
+        for point in zip(a.values, b.values, strict=True)
+    ]
+
+    def ours(setting: str, reference: np.ndarray = exact, **options: Any) -> Timing:
+        seconds, result = timed(spectrum, **physics, **options)
+        return Timing(
+            seconds, np.abs(result["final_flux_factor"].values - reference).max(), setting
+        )
+
+    print(
+        f"\nSame grid: alpha = {alpha}, {arguments.bins} bins, F to {SAME_GRID_ACCURACY:g}, per member on one core"
+    )
+    peers, solvers = {}, {}
+    for name in arguments.peers:
+        try:
+            solvers[name] = PEERS[name](problems[0])
+        except ImportError as error:
+            print(f"  {name}: skipped, {error}")
+            continue
+        if timing := fastest_accurate(solvers[name], problems, exact, SAME_GRID_ACCURACY):
+            peers[name] = timing
+            show(name, timing, None)
+        else:
+            print(f"  {name}: did not reach the accuracy")
+    fastest = min(peers, key=lambda name: peers[name].seconds, default="")
+    for method in FLOPS:
+        show(
+            f"gpu_ffc {method}",
+            ours("default tol", bins=arguments.bins, method=method),
+            peers.get(fastest),
+        )
+        loose = (
+            ours(f"tol {tol:.0e}", bins=arguments.bins, method=method, tol=tol)
+            for tol in RELATIVE_TOLERANCES
+        )
+        show(
+            f"gpu_ffc {method}",
+            next(t for t in loose if t.error <= SAME_GRID_ACCURACY),
+            peers.get(fastest),
+        )
+
+    print(
+        f"End to end: our defaults against {arguments.bins} bins, F to {DEFAULT_ACCURACY:g}, per member on one core"
+    )
+    rival = (
+        fastest_accurate(solvers[fastest], problems, exact, DEFAULT_ACCURACY) if fastest else None
+    )
+    if rival:
+        show(fastest, rival, None)
+    converged = timed(spectrum, bins=4 * arguments.bins, method="dop853", **physics)[1][
+        "final_flux_factor"
+    ].values
+    show("gpu_ffc, the sample", ours(f"error against {4 * arguments.bins} bins", converged), rival)
+    for backend in ["cpu", "cuda"] if has_gpu() else ["cpu"]:
+        seconds, result = whole_process(map_size, alpha, arguments.t_end, backend)
+        setting = f"{seconds:.1f} s in all, {int((result['status'] == 0).sum())} ok; error is the largest estimate"
+        show(
+            f"gpu_ffc {backend}, {map_size} x {map_size}",
+            Timing(seconds / map_size**2, float(result["error_estimate"].max()), setting),
+            rival,
+        )
+
+
+def kernel_rates(arguments: argparse.Namespace) -> None:
+    print(f"\nKernel: Case D, {arguments.bins} bins, one core")
+    try:
+        peak = max(boost_library().peak_flops() for _ in range(5))
+        print(f"  peak of fused multiply-adds: {peak / 1e9:.1f} GFLOP/s")
+    except ImportError as error:
+        peak = np.nan
+        print(f"  peak not measured: {error}")
+    for instruction_set in ("avx512", "avx2", "baseline"):
+        for method, flops in FLOPS.items():
+            try:
+                with mock.patch.dict(os.environ, GPU_FFC_INSTRUCTION_SET=instruction_set):
+                    runs = [
+                        timed(
+                            ffc.case("D"),
+                            bins=arguments.bins,
+                            method=method,
+                            t_end=4 * arguments.t_end,
+                        )
+                        for _ in range(3)
+                    ]
+            except ffc.BackendError:
+                print(f"  {instruction_set}: not on this processor")
+                break
+            seconds, result = min(runs, key=lambda run: run[0])
+            rate = arguments.bins * int(result["steps"] + result["rejected_steps"]) / seconds
+            print(
+                f"  {instruction_set:9}{method:7}{1e9 / rate:6.1f} ns per beam and step, {flops * rate / 1e9:5.1f} GFLOP/s, {flops * rate / peak:.0%} of peak"
+            )
+
+
+def scaling(arguments: argparse.Namespace) -> None:
+    print("\nScaling: time at ten times the size, over ten times the time")
+    usual = {"bins": arguments.bins, "t_end": arguments.t_end}
+    sample = ffc.Gaussian(*sample_of_map(arguments.members))
+    base = timed(sample, **usual)[0]
+    for name in usual:
+        print(
+            f"  {name:8}{timed(sample, **usual | {name: 10 * usual[name]})[0] / (10 * base):.2f}",
+            flush=True,
+        )
+    few, many = (
+        timed(ffc.Gaussian(*sample_of_map(n * arguments.map_size**2)), t_end=arguments.t_end)[0]
+        for n in (1, 10)
+    )
+    print(f"  members {many / few:.2f}  (from {arguments.map_size**2}, at the defaults)")
+
+
+def threading(arguments: argparse.Namespace) -> None:
+    print("\nTwo threads against one")
+    works = {
+        f"{arguments.bins} bins": (8 * arguments.members, {"bins": arguments.bins}),
+        "defaults": (arguments.map_size**2 // 2, {}),
+    }
+    for name, (members, options) in works.items():
+        spectrum = ffc.Gaussian(*sample_of_map(members))
+        with pinned(2):
+            one, two = (
+                timed(spectrum, threads=n, t_end=arguments.t_end, **options)[0] for n in (1, 2)
+            )
+        print(f"  {name:12}{one / two:.2f}x", flush=True)
+
+
+def processor_name() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    return next(
+        (line.partition(": ")[2] for line in lines if line.startswith("model name")),
+        platform.processor(),
+    )
+
+
+def main() -> None:
+    sections = ("equal", "unequal", "kernel", "scaling", "threads")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
+    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+    parser.add_argument("--members", type=int, default=12, help="size of the sample")
+    parser.add_argument("--map-size", type=int, default=64, help="side of the map")
+    parser.add_argument(
+        "--quick", action="store_true", help="tiny sizes: checks the script, not the speed"
+    )
+    arguments = parser.parse_args(namespace=argparse.Namespace(bins=1000, t_end=2.5e-6))
+    if arguments.quick:
+        vars(arguments).update(bins=100, t_end=1e-7, members=4, map_size=4)
+
+    warnings.simplefilter("ignore", ffc.ResultWarning)
+    print(f"gpu_ffc {ffc.__version__} on {processor_name()}; ratios are against the fastest peer")
+    runs = {
+        "equal": lambda: compare(arguments, 1.0, arguments.map_size),
+        "unequal": lambda: compare(arguments, 0.9, arguments.map_size),
+        "kernel": lambda: kernel_rates(arguments),
+        "scaling": lambda: scaling(arguments),
+        "threads": lambda: threading(arguments),
+    }
+    with pinned(1):
+        timed(ffc.case("A"), t_end=1e-9)  # loads the libraries
+        for section in arguments.only:
+            runs[section]()
+
+
+if __name__ == "__main__":
+    main()
