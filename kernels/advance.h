@@ -149,7 +149,8 @@ FFC_INLINE void advance(Team& team, const Problem& problem, Count index, Progres
   const Member& member = problem.members[index];
   for (Count attempt = 0; attempt < problem.budget && unfinished(now.status); ++attempt) {
     const Plan plan = plan_next(problem, now);
-    const Outcome outcome = try_step<Method>(team, now.moments, now.frame, plan.span);
+    const Stride stride = {plan.span, plan.span * member.d0_coupling, plan.span * now.frame};
+    const Outcome outcome = try_step<Method>(team, now.moments, stride);
 
     if (plan.errand == Errand::STEP) {
       if (judge_step<Method>(problem, member, now, plan, outcome)) team.accept();
@@ -158,7 +159,7 @@ FFC_INLINE void advance(Team& team, const Problem& problem, Count index, Progres
       }
     } else if (plan.errand == Errand::SAMPLE) {
       write_sample(team, problem, index * problem.sample_count + now.samples_tried,
-                   outcome.moments, now.phase + plan.span * now.frame);
+                   outcome.moments, now.phase + stride.turn);
       now.samples_tried += 1;
     } else if (plan.errand == Errand::DIP) {
       // The visit lands beside the minimum; a parabola covers the rest of the way.

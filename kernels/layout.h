@@ -20,7 +20,8 @@ struct Moments {
 struct Member {
   Count first_beam, beams;
   double tol;
-  double flux_scale;  // 1 / D1z(0), or 0 where F is undefined
+  double d0_coupling;  // 1, or 0 where the transverse D0 is known to stay zero
+  double flux_scale;   // 1 / D1z(0), or 0 where F is undefined
 };
 
 // With the Bloch vectors, all that is needed to resume a member.

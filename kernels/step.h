@@ -13,19 +13,27 @@
 
 namespace ffc {
 
+// What stays fixed over one step of length h.
+struct Stride {
+  double span;     // h
+  double d0_span;  // h * d0_coupling
+  double turn;     // h * frame
+};
+
 // The field and the damping, times the step: derivatives then come out as increments.
+// Subtracting zeros spreads a number over the lanes at no cost.
 template <class Lanes>
 struct Drive {
   Lanes d0x, d0y, frame, d1x, d1y, d1z, span;
 
-  FFC_INLINE Drive(const Moments& m, double frame_field, double h)
-      : d0x(h * m.d0x - Lanes{}),
-        d0y(h * m.d0y - Lanes{}),
-        frame(h * frame_field - Lanes{}),
-        d1x(-h * m.d1x - Lanes{}),
-        d1y(-h * m.d1y - Lanes{}),
-        d1z(-h * m.d1z - Lanes{}),
-        span(-h - Lanes{}) {}
+  FFC_INLINE Drive(const Moments& m, const Stride& s)
+      : d0x(s.d0_span * m.d0x - Lanes{}),
+        d0y(s.d0_span * m.d0y - Lanes{}),
+        frame(s.turn - Lanes{}),
+        d1x(-s.span * m.d1x - Lanes{}),
+        d1y(-s.span * m.d1y - Lanes{}),
+        d1z(-s.span * m.d1z - Lanes{}),
+        span(-s.span - Lanes{}) {}
 
   // h dP/dt = h [(D0 - v D1) x P - damping * P transverse]
   template <class Beam>
@@ -39,11 +47,11 @@ struct Drive {
 
 // One pass over the beams: a stage's derivative, the next stage's input and its moments.
 template <class Method, int Stage, class Team>
-FFC_INLINE Moments run_stage(Team& team, const Moments& moments, double frame, double h) {
+FFC_INLINE Moments run_stage(Team& team, const Moments& moments, const Stride& stride) {
   using Lanes = typename Team::Lanes;
   using Vector = Vec3<Lanes>;
   constexpr int rows = Method::stages + Method::error_rows, pivot = Method::pivot;
-  const Drive<Lanes> drive(moments, frame, h);
+  const Drive<Lanes> drive(moments, stride);
   Lanes partial[5] = {};
 
   // Sweeping back and forth starts each pass on the beams that are still in the L1 cache.
@@ -101,13 +109,13 @@ struct Outcome {
 
 // Steps from the state by h, and leaves the result in the trial vectors.
 template <class Method, class Team>
-FFC_INLINE Outcome try_step(Team& team, Moments moments, double frame, double h) {
+FFC_INLINE Outcome try_step(Team& team, Moments moments, const Stride& stride) {
   using Lanes = typename Team::Lanes;
   unrolled<0, Method::stages>([&](auto stage) FFC_LAMBDA {
-    moments = run_stage<Method, decltype(stage)::value>(team, moments, frame, h);
+    moments = run_stage<Method, decltype(stage)::value>(team, moments, stride);
   });
 
-  const Drive<Lanes> drive(moments, frame, h);
+  const Drive<Lanes> drive(moments, stride);
   constexpr int sums = 4 + Method::error_rows;
   Lanes partial[sums] = {};
   team.template each<false>([&](auto beam) FFC_LAMBDA {

@@ -20,11 +20,13 @@ Heartbeat = Callable[[float], None]
 class Batch:
     """Members of any sizes, their beams laid end to end.
 
-    dPᵢ/dt = (D₀ − vᵢ D₁) × Pᵢ − Γᵢ Pᵢ⊥ with D₀ = Σ wᵢ Pᵢ, D₁ = Σ wᵢ vᵢ Pᵢ and Pᵢ(0) = (tiltᵢ, 0, 1).
+    dPᵢ/dt = (D₀ − vᵢ D₁) × Pᵢ − Γᵢ Pᵢ⊥ with D₀ = Σ wᵢ Pᵢ, D₁ = Σ wᵢ vᵢ Pᵢ,
+    from Pᵢ(0) = (tiltᵢ, 0, 1).
     """
 
     sizes: Array  # (members,)
     tol: Array  # (members,)
+    d0_coupling: Array  # (members,) 1, or 0 where D₀⊥ is known to stay zero
     velocity: Array  # (beams,)
     weight: Array
     damping: Array
@@ -56,7 +58,7 @@ class Batch:
 
     def part(self, first: int, end: int) -> "Batch":
         beams = slice(self.starts[first], self.starts[end - 1] + self.sizes[end - 1])
-        per_member = ("sizes", "tol")
+        per_member = ("sizes", "tol", "d0_coupling")
         return Batch(
             **{
                 field.name: getattr(self, field.name)[

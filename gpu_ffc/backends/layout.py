@@ -17,7 +17,7 @@ def _struct(*runs: tuple[str, str]) -> np.dtype:
 _MOMENTS = "d0x d0y d1x d1y d1z"
 POINTERS = "members progress velocity weight damping share px py pz times samples snapshots scratch"
 
-MEMBER = _struct(("i8", "first_beam beams"), ("f8", "tol flux_scale"))
+MEMBER = _struct(("i8", "first_beam beams"), ("f8", "tol d0_coupling flux_scale"))
 PROGRESS = _struct(
     ("i8", "status steps rejected_steps samples_done samples_tried"),
     ("f8", f"time step frame phase {_MOMENTS} slope amplitude_squared seed_squared"),
@@ -35,6 +35,7 @@ def pack(batch: Batch, stepping: Stepping) -> dict[str, Array]:
     members["first_beam"] = batch.starts
     members["beams"] = batch.sizes
     members["tol"] = batch.tol
+    members["d0_coupling"] = batch.d0_coupling
     members["flux_scale"] = batch.flux_scale
 
     progress = np.zeros(len(batch), PROGRESS)

@@ -41,6 +41,7 @@ class _Members:
     share: Array
     s: Array
     z: Array
+    d0_coupling: Array
     seed_squared: Array
     time: Array
     step: Array
@@ -59,7 +60,8 @@ class _Members:
 
     def derivative(self, s: Array, z: Array) -> tuple[Array, Array]:
         """dS/dt = i (Bᶻ S − B⊥ Pᶻ) − Γ S and dPᶻ/dt = Im(B⊥* S), with B = D₀ − v D₁."""
-        field = self.moment(s, 0)[:, None] - self.velocity * self.moment(s, 1)[:, None]
+        d0 = self.d0_coupling * self.moment(s, 0)
+        field = d0[:, None] - self.velocity * self.moment(s, 1)[:, None]
         field_z = self.frame[:, None] - self.velocity * self.moment(z, 1)[:, None]
         return 1j * (
             field_z * s - field * z
@@ -140,6 +142,7 @@ class _Run:
             share=share,
             s=tilt + 0j,
             z=1.0 * exists,
+            d0_coupling=batch.d0_coupling[index],
             seed_squared=(tilt**2).sum(axis=1),
             step=batch.first_step(self.stepping)[index],
             **{

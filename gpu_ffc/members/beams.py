@@ -53,4 +53,6 @@ def make_batch(population: Population, grid: Grid, tol: Array, watch: Array | No
         kinds.append((zero == 0, v, zero, watched.damping, zero + seed[:, :1], zero))
         kinds.append((zero == 0, v, zero, watched.damping_bar, zero, zero))
     present, *columns = (np.hstack(parts) for parts in zip(*kinds, strict=True))
-    return Batch(present.sum(axis=1), tol, *(column[present] for column in columns))
+    return Batch(
+        present.sum(axis=1), tol, np.ones(len(tol)), *(column[present] for column in columns)
+    )

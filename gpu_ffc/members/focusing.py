@@ -4,9 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpu_ffc.arrays import Array
-from gpu_ffc.members.faithfulness import harmless_growth
 from gpu_ffc.members.grids import NARROWEST_FOCUS, Focus, midpoints
-from gpu_ffc.members.population import Population
+from gpu_ffc.members.task import Task
 from gpu_ffc.theory.analysis import Analysis
 from gpu_ffc.theory.false_modes import needed_density
 
@@ -34,13 +33,14 @@ def feature_focus(analysis: Analysis) -> Focus:
     return Focus(np.where(used, centre, 0), width, 1.0 * used)
 
 
-def initial_need(population: Population, analysis: Analysis, t_end: float) -> Array:
+def initial_need(task: Task) -> Array:
     """The density that keeps false collisional modes harmless. Equal rates have none."""
+    population, analysis = task.population, task.analysis
     needed = np.zeros((len(population), PROBES.size))
     members = np.flatnonzero(~population.equal_rates)
     if members.size:
         unequal = population[members]
-        rate = harmless_growth(unequal, t_end)
+        rate = task.harmless_growth[members]
         needed[members] = needed_density(
             analysis.dispersion, members, PROBES, unequal.at(PROBES), rate
         )

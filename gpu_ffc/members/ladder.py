@@ -1,18 +1,12 @@
 """The sequence of grids and tolerances that each member climbs."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from gpu_ffc.arrays import Array, groups_of
 from gpu_ffc.backends.batch import Batch, Solution, joined
 from gpu_ffc.members import focusing
-from gpu_ffc.members.beams import make_batch
-from gpu_ffc.members.faithfulness import grid_is_faithful, harmless_growth
-from gpu_ffc.members.grids import Grid
-from gpu_ffc.members.population import Population
-from gpu_ffc.theory.analysis import Analysis
+from gpu_ffc.members.faithfulness import grid_is_faithful
+from gpu_ffc.members.task import Task
 
 TIGHTEST_TOL = 1e-14
 
@@ -21,38 +15,6 @@ _NODES = np.array([12, 16, *(step * 4 * 2**octave for octave in range(8) for ste
 _NODES = _NODES[_NODES <= 4096]
 _FEWEST_UNEQUAL_NODES = 40
 _LEAST_GAIN = 1.3
-_QUIET_TOL, _LARGEST_QUIET_SEED = 1e-4, 1e-5
-
-
-@dataclass(frozen=True)
-class Task:
-    """Members, and what is asked of them."""
-
-    population: Population
-    analysis: Analysis
-    t_end: float
-    tol: float
-    tol_is_default: bool = True
-    watch: Array | None = None  # (members, points): see make_batch
-
-    @cached_property
-    def quiet(self) -> Array:
-        """Members whose seed, by linear theory, stays far too small to move F."""
-        modes = self.analysis.modes
-        return modes.complete & (modes.growth_rate <= harmless_growth(self.population, self.t_end))
-
-    def tolerances(self, faithful: Array, factor: Array | float) -> Array:
-        """A seed that only precesses and decays would take the most steps, for nothing."""
-        relaxed = self.quiet & faithful & (self.population.seed <= _LARGEST_QUIET_SEED)
-        quiet_tol = min(100 * self.tol, _QUIET_TOL) if self.tol_is_default else self.tol
-        return np.where(relaxed, quiet_tol, factor * self.tol)
-
-    def batch(self, members: Array, grid: Grid, tol: Array) -> Batch:
-        watch = None if self.watch is None else self.watch[members]
-        return make_batch(self.population[members], grid, tol, watch)
-
-    def is_faithful(self, members: Array, grid: Grid) -> Array:
-        return grid_is_faithful(self.population, self.analysis, members, grid, self.t_end)
 
 
 def _rounded_up(nodes: Array) -> Array:
@@ -74,7 +36,7 @@ class Ladder:
             self.nodes = np.count_nonzero(self._beams.width, axis=1)
             return
         self._features = focusing.feature_focus(task.analysis)
-        self._initial_need = focusing.initial_need(task.population, task.analysis, task.t_end)
+        self._initial_need = focusing.initial_need(task)
         self._focus, nodes = focusing.covering(self._features, self._initial_need)
         fewest = np.where(self._unequal, np.maximum(nodes, _FEWEST_UNEQUAL_NODES), 0)
         self.nodes = np.minimum(_rounded_up(fewest), self._ceiling(np.arange(count)))
@@ -98,7 +60,7 @@ class Ladder:
             for nodes, places in groups_of(self.nodes[members]):
                 group = members[places]
                 grid = self._focus[group].grid(nodes)
-                self.faithful[group] = self._task.is_faithful(group, grid)
+                self.faithful[group] = grid_is_faithful(self._task, group, grid)
                 stays = self.faithful[group] | (nodes >= self._ceiling(group))
                 if stays.any():
                     placed.append(group[stays])

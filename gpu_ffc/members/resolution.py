@@ -7,8 +7,10 @@ import numpy as np
 
 from gpu_ffc.arrays import Array
 from gpu_ffc.backends.batch import Batch, Solution
+from gpu_ffc.members.faithfulness import grid_is_faithful
 from gpu_ffc.members.grids import midpoint_grid
-from gpu_ffc.members.ladder import TIGHTEST_TOL, Ladder, Task
+from gpu_ffc.members.ladder import TIGHTEST_TOL, Ladder
+from gpu_ffc.members.task import Task
 from gpu_ffc.status import Status
 
 # Shares of t_end at which runs are compared: an oscillating F can agree once by chance.
@@ -34,10 +36,11 @@ class Resolved:
 def on_fixed_bins(task: Task, solve: Solver, bins: int) -> Resolved:
     count = len(task.population)
     members, grid = np.arange(count), midpoint_grid(count, bins)
-    faithful = task.is_faithful(members, grid)
+    faithful = grid_is_faithful(task, members, grid)
     # Collisional modes grow over many more steps, and no second run checks them here.
-    strictness = np.where(task.population.equal_rates | (not task.tol_is_default), 1, 0.1)
-    solution = solve(task.batch(members, grid, task.tolerances(faithful, strictness)))
+    is_default = task.loosest_tol > task.tol
+    tol = task.tol * np.where(is_default & ~task.population.equal_rates, 0.1, 1)
+    solution = solve(task.batch(members, grid, np.where(faithful, task.loosened(tol), tol)))
     unknown = np.full(count, np.nan)
     return Resolved(solution, solution.status, np.full(count, bins), unknown, ~faithful)
 
@@ -74,7 +77,7 @@ def to_accuracy(task: Task, solve: Solver, accuracy: float, checkpoints: Array) 
     modes = task.analysis.modes
     quiet = task.quiet
     members = np.arange(quiet.size)
-    ladder = Ladder(task, task.tolerances(faithful=quiet, factor=10))
+    ladder = Ladder(task, task.loosened(np.where(quiet, 1, 10) * task.tol))
 
     order, batch = ladder.next_batch(members)
     best = solve(batch)[np.argsort(order)]

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpu_ffc.arrays import Array
 from gpu_ffc.backends.batch import Solution
-from gpu_ffc.members.ladder import Task
+from gpu_ffc.members.task import Task
 
 Columns = dict[str, Array]
 

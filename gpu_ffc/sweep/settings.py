@@ -15,6 +15,8 @@ from gpu_ffc.sweep.sweep import Sweep
 
 DEFAULT_ACCURACY = 1e-3
 _DEFAULT_TOL = 1e-6
+# Leaves the transverse flux of a stable member good to its order of magnitude.
+_SEED_SLACK = {"rk45": 200, "dop853": 1000}
 _COMMON_GRID = 200
 
 
@@ -92,6 +94,11 @@ class Settings:
         if self.bins:
             return self.tol or _DEFAULT_TOL
         return min(self.tol or np.inf, _DEFAULT_TOL * min(self.accuracy / DEFAULT_ACCURACY, 10))
+
+    @property
+    def loosest_tol(self) -> float:
+        """A `tol` that the user gave holds for every member."""
+        return self.working_tol * (1 if self.tol else _SEED_SLACK[self.method])
 
     @property
     def times(self) -> Array:

@@ -6,9 +6,10 @@ import numpy as np
 
 from gpu_ffc.arrays import Array
 from gpu_ffc.backends.batch import Backend, Batch, Heartbeat, Solution, Stepping
-from gpu_ffc.members.ladder import Task
+from gpu_ffc.members.alignment import AlignedBatch
 from gpu_ffc.members.population import Population
 from gpu_ffc.members.resolution import CHECKPOINTS, on_fixed_bins, to_accuracy
+from gpu_ffc.members.task import Task
 from gpu_ffc.results import variables
 from gpu_ffc.status import Status
 from gpu_ffc.sweep.observables import angular_columns, history_columns, is_settled, vector_columns
@@ -67,14 +68,15 @@ class SimulationWork:
         def solve(batch: Batch) -> Solution:
             nonlocal left
             share = left if settings.bins else left / 2
+            aligned = AlignedBatch(batch)
             solution = backend.solve(
-                batch, stepping, lambda done: heartbeat(1 - left + share * done)
+                aligned.batch, stepping, lambda done: heartbeat(1 - left + share * done)
             )
             left -= share
-            return solution
+            return aligned.restored(solution, times)
 
         task = Task(
-            population, analysis, settings.t_end, settings.working_tol, settings.tol is None, watch
+            population, analysis, settings.t_end, settings.working_tol, settings.loosest_tol, watch
         )
         if settings.bins:
             resolved = on_fixed_bins(task, solve, settings.bins)

@@ -1,0 +1,35 @@
+// Follows the kernel source: gives it dynamic shared memory, and launches KERNEL for Python.
+#pragma once
+
+#include <cstring>
+
+namespace ffc {
+thread_local Progress progress_copies[1024];
+}
+
+template <class Argument>
+constexpr size_t argument_bytes(void (*)(Argument)) {
+  return sizeof(Argument);
+}
+
+enum Fault { NO_FAULT, WRONG_ARGUMENT_SIZE, DIVERGED, SHARED_OVERRUN };
+
+extern "C" __attribute__((visibility("default"))) int launch(
+    int blocks, int threads, size_t shared_bytes, const char* argument, size_t bytes, int order) {
+  if (bytes != argument_bytes(&KERNEL)) return WRONG_ARGUMENT_SIZE;
+  ffc::Problem problem;
+  std::memcpy(&problem, argument, bytes);
+  emulator::kernel = [&] { KERNEL(problem); };
+  blockDim.x = threads;
+  unsigned char* const shared = reinterpret_cast<unsigned char*>(ffc::progress_copies);
+  unsigned char* const end = shared + sizeof ffc::progress_copies;
+  for (int block : emulator::turns(blocks, emulator::Order(order))) {
+    blockIdx.x = block;
+    std::fill(shared, end, 0xff);  // NaN, for whoever reads before writing
+    if (!emulator::run_block(emulator::Order(order))) return DIVERGED;
+    if (std::any_of(shared + shared_bytes, end, [](int byte) { return byte != 0xff; })) {
+      return SHARED_OVERRUN;
+    }
+  }
+  return NO_FAULT;
+}

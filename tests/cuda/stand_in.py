@@ -1,0 +1,215 @@
+"""A strict stand-in for CuPy that runs kernels on the emulator.
+
+It has only the names that the backend uses, and rejects what CuPy would silently misread.
+"""
+
+import ctypes
+import functools
+import hashlib
+import subprocess
+import threading
+import weakref
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from gpu_ffc.backends import layout
+
+HERE = Path(__file__).parent
+ORDERS = {"forward": 0, "reverse": 1, "shuffled": 2}
+FAULTS = {1: "wrong argument size", 2: "threads diverged at a barrier", 3: "shared memory overrun"}
+STATIC_SHARED_BYTES = 768  # test_compile.py holds the compiler to this
+SANITIZERS = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+ONE_AT_A_TIME = threading.Lock()
+
+
+class CUDARuntimeError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"CUDA error {status}")
+        self.status = status
+
+
+class CompileException(Exception):
+    pass
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+class Misuse(Exception):
+    """The backend did something that real CuPy would let through, or a GPU would not survive."""
+
+
+def require(condition, complaint):
+    if not condition:
+        raise Misuse(complaint)
+
+
+@functools.cache
+def build(folder, code, name, flags):
+    text = f'#include "emulator.h"\n{code}\n#define KERNEL {name}\n#include "emulator_launch.h"\n'
+    library = folder / f"{hashlib.sha1((text + str(flags)).encode()).hexdigest()}.so"
+    command = [
+        "g++",
+        "-std=c++17",
+        "-O1",
+        "-ffp-contract=off",
+        "-U_FORTIFY_SOURCE",
+        "-fcf-protection=none",
+        "-shared",
+        "-fPIC",
+    ]
+    command += ["-fvisibility=hidden", *flags, f"-I{HERE}", "-x", "c++", "-", "-o", library]
+    done = subprocess.run(command, input=text, text=True, capture_output=True, check=False)
+    if done.returncode:
+        raise CompileException(done.stderr)
+    launch = ctypes.CDLL(str(library)).launch
+    size, integer = ctypes.c_size_t, ctypes.c_int
+    launch.argtypes = [integer, integer, size, ctypes.c_char_p, size, integer]
+    return launch
+
+
+class DeviceArray:
+    def __init__(self, gpu, values):
+        if gpu.bytes_in_use() + values.nbytes > gpu.memory:
+            raise OutOfMemoryError
+        require(gpu.inside_device(), "allocated outside `with Device`")
+        self._values, self._device = values, gpu.current
+        self.data = SimpleNamespace(ptr=values.ctypes.data if values.size else 0)
+        gpu.arrays.add(self)
+
+    def get(self):
+        return self._values.copy()
+
+
+class Kernel:
+    def __init__(self, gpu, launch, name):
+        self._gpu, self._launch, self._name, self._device = gpu, launch, name, gpu.current
+
+    def __call__(self, grid, block, args, *, shared_mem=0):
+        gpu = self._gpu
+        require(all(isinstance(x, tuple) for x in (grid, block, args)), "launch takes tuples")
+        require(all(type(n) is int for n in (*grid, *block, shared_mem)), "sizes must be ints")
+        require(len(grid) == 1 and 0 < grid[0] < 2**31, "CuPy turns an empty grid into one block")
+        most = 32 if "ONE_WARP" in self._name else 256
+        require(len(block) == 1 and block[0] % 32 == 0 and 0 < block[0] <= most, "too many threads")
+        require(shared_mem + STATIC_SHARED_BYTES <= 48 * 1024, "too much shared memory")
+        require(gpu.inside_device() and gpu.current == self._device, "launched on another device")
+        require(len(args) == 1, "the kernel takes one argument")
+        self._check_struct(args[0])
+        gpu.launches.append(
+            SimpleNamespace(
+                name=self._name,
+                blocks=grid[0],
+                device=gpu.current,
+                budget=int(args[0]["budget"][0]),
+            )
+        )
+        with ONE_AT_A_TIME:
+            fault = self._launch(
+                *grid, *block, shared_mem, args[0].tobytes(), args[0].nbytes, ORDERS[gpu.order]
+            )
+        require(not fault, FAULTS.get(fault))
+
+    def _check_struct(self, struct):
+        require(type(struct) is np.ndarray, "Python scalars have no fixed C type")
+        require(struct.size == 1, "a host array is no device pointer")
+        require(struct.dtype == layout.PROBLEM and struct.dtype.isalignedstruct, "wrong dtype")
+        problem = struct[0]
+        members = self._gpu.array_at(problem["members"]).nbytes // layout.MEMBER.itemsize
+        rows = members * problem["sample_count"]
+        needed = dict.fromkeys(layout.POINTERS.split(), 8 * problem["total_beams"]) | {
+            "members": members * layout.MEMBER.itemsize,
+            "progress": members * layout.PROGRESS.itemsize,
+            "times": 8 * problem["sample_count"],
+            "samples": rows * layout.SAMPLE.itemsize,
+            "snapshots": 8 * rows * problem["watched"],
+            "scratch": None,
+        }
+        for name, size in needed.items():
+            held = self._gpu.array_at(problem[name]).nbytes if problem[name] else 0
+            require(size in (None, held), f"{name} has {held} bytes, not {size}: wrong dtype")
+
+
+class StandIn:
+    """Put it in sys.modules as cupy. `module` is all that the backend can see."""
+
+    def __init__(self, folder, devices=1, flags=()):
+        self.folder, self.devices, self.flags = folder, devices, flags
+        self.order, self.memory, self.watchdog = "forward", np.inf, False
+        self.edit_source = lambda code: code
+        self.launches, self.arrays, self._local = [], weakref.WeakSet(), threading.local()
+        gpu = self
+
+        class Device:
+            def __init__(self, device=None):
+                self.id = device
+
+            @property
+            def attributes(self):
+                return {"KernelExecTimeout": int(gpu.watchdog)}
+
+            def __enter__(self):
+                if not 0 <= self.id < gpu.devices:
+                    raise CUDARuntimeError(101)
+                gpu._stack().append(self.id)
+
+            def __exit__(self, *_):
+                gpu._stack().pop()
+
+        class RawModule:
+            def __init__(self, *, code, options, name_expressions):
+                require(type(options) is tuple and "--std=c++17" in options, "options")
+                require("#include" not in code, "the disk cache misses changed headers")
+                self._code, self._names = gpu.edit_source(code), name_expressions
+
+            def get_function(self, name):
+                require(name in self._names, "not among name_expressions")
+                return Kernel(gpu, build(gpu.folder, self._code, name, gpu.flags), name)
+
+        runtime = SimpleNamespace(
+            CUDARuntimeError=CUDARuntimeError,
+            getDevice=lambda: self.current,
+            getDeviceCount=self._device_count,
+            getDeviceProperties=lambda device: {"name": f"Emulator {device}".encode()},
+        )
+        compiler = SimpleNamespace(CompileException=CompileException)
+        cuda = SimpleNamespace(Device=Device, runtime=runtime, compiler=compiler)
+        self.module = SimpleNamespace(
+            RawModule=RawModule, asarray=self._asarray, empty=self._empty, cuda=cuda
+        )
+
+    def _stack(self):
+        return vars(self._local).setdefault("stack", [])
+
+    def inside_device(self):
+        return bool(self._stack())
+
+    @property
+    def current(self):
+        return self._stack()[-1] if self._stack() else 0
+
+    def bytes_in_use(self):
+        return sum(array._values.nbytes for array in self.arrays)
+
+    def array_at(self, address):
+        found = [
+            a._values for a in self.arrays if a.data.ptr == address and a._device == self.current
+        ]
+        require(found, "not a pointer into this device's live memory")
+        return found[0]
+
+    def _device_count(self):
+        if not self.devices:
+            raise CUDARuntimeError(100)
+        return self.devices
+
+    def _asarray(self, a):
+        require(type(a) is np.ndarray and not a.dtype.names, "CuPy has no structured arrays")
+        require(a.flags.c_contiguous, "kernels ignore strides")
+        return DeviceArray(self, a.copy())
+
+    def _empty(self, shape, dtype):
+        return DeviceArray(self, np.full(shape, np.nan, dtype))
