@@ -22,12 +22,14 @@ class CudaTeam {
   using Vector = Vec3<double>;
 
   FFC_INLINE CudaTeam(const Problem& problem, const Member& member)
-      : problem_(problem), first_beam_(member.first_beam), beams_(int(member.beams)) {}
+      : problem_(problem),
+        first_beam_(member.first_beam + first_index()),
+        beams_left_(int(member.beams) - first_index()) {}
 
   struct Beam {
     CudaTeam& team;
-    int index;  // within the member
-    int held;   // which of the lane's beams
+    int offset;  // from the thread's first beam
+    int held;    // which of the lane's beams
 
     FFC_INLINE double velocity() const { return read(team.problem_.velocity); }
     FFC_INLINE double weight() const { return read(team.problem_.weight); }
@@ -40,52 +42,49 @@ class CudaTeam {
     FFC_INLINE void set_trial(const Vector& p) const { store(Slots, p); }
 
     FFC_INLINE Vector stored(int slot) const {
-      if constexpr (How == STREAMED) {
-        return {*scratch(slot, 0), *scratch(slot, 1), *scratch(slot, 2)};
-      } else {
-        return team.registers_[held][slot];
-      }
+      if (in_registers(slot)) return team.registers_[held][slot];
+      return {read(scratch(slot, 0)), read(scratch(slot, 1)), read(scratch(slot, 2))};
     }
 
     FFC_INLINE void store(int slot, const Vector& p) const {
-      if constexpr (How == STREAMED) {
-        *scratch(slot, 0) = p.x;
-        *scratch(slot, 1) = p.y;
-        *scratch(slot, 2) = p.z;
-      } else {
+      if (in_registers(slot)) {
         team.registers_[held][slot] = p;
+      } else if (exists()) {
+        scratch(slot, 0)[position()] = p.x;
+        scratch(slot, 1)[position()] = p.y;
+        scratch(slot, 2)[position()] = p.z;
       }
     }
 
     FFC_INLINE void copy_if_among_last(Count count, double value, double* out) const {
-      const Count place = index - (team.beams_ - count);
+      const Count place = offset - team.beams_left_ + count;
       if (place >= 0 && place < count) out[place] = value;
     }
 
-    FFC_INLINE bool exists() const { return How == STREAMED || index < team.beams_; }
-    FFC_INLINE Count position() const { return team.first_beam_ + index; }
+    FFC_INLINE bool exists() const { return How == STREAMED || offset < team.beams_left_; }
+    FFC_INLINE Count position() const { return team.first_beam_ + offset; }
 
     // Spare lanes read zeros, which stay zero.
     FFC_INLINE double read(const double* column) const { return exists() ? column[position()] : 0; }
 
     FFC_INLINE double* scratch(int slot, int component) const {
-      return team.problem_.scratch + (3 * slot + component) * team.problem_.total_beams + position();
+      const int column = (How == STREAMED ? 3 * slot : 0) + component;
+      return team.problem_.scratch + column * team.problem_.total_beams;
     }
   };
 
   template <bool, class Body>
   FFC_INLINE void each(const Body& body) {
-    const int first = warp() * BEAMS_PER_WARP + lane();
     if constexpr (How == STREAMED) {
-      for (int start = first; start < beams_; start += MAX_WARPS * BEAMS_PER_WARP) {
-        const int end = start + BEAMS_PER_WARP < beams_ ? start + BEAMS_PER_WARP : beams_;
+      for (int start = 0; start < beams_left_; start += MAX_WARPS * BEAMS_PER_WARP) {
+        const int end = start + BEAMS_PER_WARP < beams_left_ ? start + BEAMS_PER_WARP : beams_left_;
 #pragma unroll 1
-        for (int index = start; index < end; index += WARP) body(Beam{*this, index, 0});
+        for (int offset = start; offset < end; offset += WARP) body(Beam{*this, offset, 0});
       }
     } else {
       unrolled<0, PerLane>([&](auto held_index) FFC_LAMBDA {
         constexpr int held = decltype(held_index)::value;
-        body(Beam{*this, first + held * WARP, held});
+        body(Beam{*this, held * WARP, held});
       });
     }
   }
@@ -117,8 +116,14 @@ class CudaTeam {
   FFC_INLINE bool leader() const { return threadIdx.x == 0; }
 
  private:
+  // Four beams of DOP853 would spill, so their third-order error sum goes to global memory.
+  static FFC_INLINE constexpr bool in_registers(int slot) {
+    return How != STREAMED && !(PerLane == MAX_PER_LANE && slot == 5 && Slots == 6);
+  }
+
   static FFC_INLINE int lane() { return threadIdx.x % WARP; }
   static FFC_INLINE int warp() { return How == ONE_WARP ? 0 : threadIdx.x / WARP; }
+  static FFC_INLINE int first_index() { return warp() * BEAMS_PER_WARP + lane(); }
 
   // Two buffers take turns, so one barrier is enough: a warp can come back to a buffer only
   // after the next barrier, which every reader of that buffer must have reached.
@@ -146,8 +151,8 @@ class CudaTeam {
   }
 
   const Problem& problem_;
-  Count first_beam_;
-  int beams_;
+  Count first_beam_;  // the thread's, in the whole batch
+  int beams_left_;    // in the member, from that one on
   int turn_ = 0;
   Vector registers_[PerLane][Slots + 1];
 };

@@ -55,7 +55,7 @@ struct Problem {
   const double* times;                                // ascending; the last is t_end
   Sample* samples;                                    // members x sample_count
   double* snapshots;  // members x sample_count x watched: Pz of each member's last beams
-  double* scratch;    // GPU only: stages of members too large for registers
+  double* scratch;    // GPU only: the stored vectors that do not fit in registers
   Count total_beams, sample_count, watched;
   Count max_steps;
   Count budget;  // attempts per member in one call

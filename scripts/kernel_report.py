@@ -17,7 +17,7 @@ from typing import Any
 from gpu_ffc.backends import cuda_source
 from gpu_ffc.backends.batch import METHODS
 
-# CuPy adds the first to every compilation, and version 14 adds the second.
+# What CuPy 13 and 14 add to every compilation with NVRTC 12 or later.
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
 
 # Per multiprocessor: warps, blocks, and bytes of shared memory.
@@ -53,7 +53,7 @@ class Compiled:
 
 
 def compile_kernel(
-    name: str, arch: int, extra_source: str = "", options: tuple[str, ...] = CUPY_OPTIONS
+    name: str, arch: int, extra_source: str = ""
 ) -> Compiled:
     from cuda.bindings import nvrtc
 
@@ -65,7 +65,7 @@ def compile_kernel(
     source = (cuda_source.source() + extra_source).encode()
     _, program = nvrtc.nvrtcCreateProgram(source, b"advance.cu", 0, [], [])
     nvrtc.nvrtcAddNameExpression(program, name.encode())
-    flags = [*cuda_source.OPTIONS, *options, f"-arch=sm_{arch}", "--ptxas-options=-v"]
+    flags = [*cuda_source.OPTIONS, *CUPY_OPTIONS, f"-arch=sm_{arch}", "--ptxas-options=-v"]
     (status,) = nvrtc.nvrtcCompileProgram(program, len(flags), [flag.encode() for flag in flags])
     log = fetch(nvrtc.nvrtcGetProgramLogSize, nvrtc.nvrtcGetProgramLog).decode()
     if status != nvrtc.nvrtcResult.NVRTC_SUCCESS:

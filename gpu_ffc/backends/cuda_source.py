@@ -43,7 +43,10 @@ class SizeClass:
         return self.threads(beams) * layout.PROGRESS.itemsize
 
     def scratch_doubles(self, method: str, total_beams: int) -> int:
-        return 3 * _STORED_VECTORS[method] * total_beams if self.spread == "STREAMED" else 0
+        """Global memory for the vectors that CudaTeam::in_registers leaves out."""
+        if self.spread == "STREAMED":
+            return 3 * _STORED_VECTORS[method] * total_beams
+        return 3 * total_beams if method == "dop853" and self.beams_per_lane == 4 else 0
 
 
 SIZE_CLASSES = (

@@ -100,5 +100,5 @@ def unpack(arrays: Mapping[str, Array]) -> Solution:
             polarization=samples["polarization"],
             tilt_squared=samples["tilt_squared"],
             snapshots=arrays["snapshots"],
-            final_pz=ragged(np.split(arrays["pz"], arrays["members"]["first_beam"][1:])),
+            final_pz=ragged(np.split(arrays["pz"], arrays["members"]["first_beam"])[1:]),
         )

@@ -1,0 +1,37 @@
+import os
+
+# Set before NumPy loads: tests run side by side, and spinning BLAS threads would starve them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+from gpu_ffc.backends.choice import BACKENDS, open_backend
+from gpu_ffc.cli.entry import invoke
+from gpu_ffc.errors import BackendError
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=BACKENDS)
+def backend(request):
+    """Every backend that works here, a real GPU included."""
+    try:
+        return open_backend(request.param)
+    except BackendError as error:
+        if request.param == "cuda":
+            pytest.skip(f"no GPU: {error}")
+        raise
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command line in this process, in an empty folder: (exit status, stdout, stderr)."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more):
+        status = invoke([*line.split(), *map(str, more)])
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,98 @@
+"""Holds the stand-in to real CuPy, which imports with no driver."""
+
+import inspect
+import re
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from stand_in import DeviceArray, Kernel, Misuse, StandIn
+
+from gpu_ffc.backends import cuda, layout
+
+pytestmark = pytest.mark.cuda
+
+
+def names_in(namespace, prefix=()):
+    for name, value in vars(namespace).items():
+        if isinstance(value, SimpleNamespace):
+            yield from names_in(value, (*prefix, name))
+        else:
+            yield (*prefix, name), value
+
+
+def keywords_of(real):
+    """Cython's signatures stand in the docstring."""
+    try:
+        return " ".join(inspect.signature(real).parameters) + (real.__doc__ or "")
+    except ValueError:
+        return real.__doc__
+
+
+def test_all_that_the_backend_can_use_exists_in_cupy(real_cupy):
+    for path, _ in names_in(StandIn(Path()).module):
+        real = real_cupy
+        for name in path:
+            real = getattr(real, name)
+    runtime = real_cupy.cuda.runtime
+    assert issubclass(runtime.CUDARuntimeError, RuntimeError)
+    assert runtime.CUDARuntimeError(35).status == 35
+    assert issubclass(real_cupy.cuda.memory.OutOfMemoryError, MemoryError)
+    assert {"attributes", "__enter__", "__exit__"} <= set(dir(real_cupy.cuda.Device))
+    assert hasattr(runtime, "cudaDevAttrKernelExecTimeout")  # `attributes` drops the prefix
+    assert {"get", "data"} <= set(dir(real_cupy.ndarray))
+    assert hasattr(real_cupy.cuda.MemoryPointer, "ptr")
+    assert hasattr(real_cupy.RawModule, "get_function")
+
+
+def test_the_keywords_exist_in_cupy(real_cupy):
+    module = StandIn(Path()).module
+    pairs = [
+        (module.RawModule, real_cupy.RawModule),
+        (Kernel.__call__, real_cupy.RawKernel.__call__),
+        (module.empty, real_cupy.empty),
+        (module.asarray, real_cupy.asarray),
+    ]
+    for ours, real in pairs:
+        for keyword in set(inspect.signature(ours).parameters) - {"self"}:
+            assert re.search(rf"\b{keyword}\b", keywords_of(real)), (real, keyword)
+
+
+def test_with_no_driver_auto_falls_back_and_cuda_explains_itself(real_cupy, cli):
+    try:
+        cuda.device_names(real_cupy)
+    except cuda.BackendError:
+        pass
+    else:
+        pytest.skip("this machine has a GPU")
+    status, _, errors = cli("run --case B --t-end 10/mu")
+    assert (status, "on cpu" in errors, "warning" in errors) == (0, True, False)
+    status, _, errors = cli("run --case B --backend cuda")
+    assert status == 2
+    assert re.fullmatch(
+        r"error: --backend cuda cannot run: no (NVIDIA driver|CUDA device) .*\n", errors
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"args": (3,)}, "Python scalars"),
+        ({"args": (np.zeros(5),)}, "host array"),
+        ({"args": (np.zeros(1, "f4"),)}, "wrong dtype"),
+        ({"args": (np.ones(1, layout.PROBLEM),)}, "not a pointer"),
+        ({"grid": (0,)}, "empty grid"),
+        ({"block": (512,)}, "too many threads"),
+        ({"shared_mem": 49000}, "too much shared memory"),
+    ],
+)
+def test_the_stand_in_is_strict(change, complaint):
+    gpu = StandIn(Path())
+    with gpu.module.cuda.Device(0):
+        with pytest.raises(Misuse, match=complaint):
+            Kernel(gpu, None, "STREAMED")(**{"grid": (1,), "block": (32,), "args": (), **change})
+        with pytest.raises(Misuse, match="strides"):
+            gpu.module.asarray(np.zeros(4)[::2])
+    with pytest.raises(Misuse, match="outside"):
+        DeviceArray(gpu, np.zeros(1))

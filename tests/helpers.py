@@ -1,0 +1,102 @@
+"""Members and oracles that several test files share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import gpu_ffc as ffc
+from gpu_ffc.backends.batch import Batch, Stepping
+
+MU, DAMPING = 3e10, 2.5e6
+ROOT = Path(__file__).parents[1]
+DATA = Path(__file__).parent / "data"
+COMMAND = [sys.executable, "-m", "gpu_ffc"]
+
+
+def midpoints(bins):
+    return (np.arange(bins) + 0.5) * 2 / bins - 1
+
+
+def family(v, a, b):
+    return 0.5 + 0 * v, 0.45 - a + 0.1 / b * np.exp(-((1 - v) ** 2) / (2 * b**2))
+
+
+def a_of_zero_lepton_number(b):
+    v, w = np.polynomial.legendre.leggauss(200)
+    return w @ family(v, 0, b)[1] / 2 - 0.5
+
+
+def scattered(*columns):
+    return [xr.DataArray(np.array(column, float), dims="point") for column in columns]
+
+
+def simulate(spectrum, **options):
+    return ffc.simulate(spectrum, **{"quiet": True, **options})
+
+
+def stability(spectrum, **options):
+    return ffc.stability(spectrum, quiet=True, **options)
+
+
+def member(beams, tol=1e-7, tilt=1e-2):
+    """A strongly seeded, unstable member of any size, with unequal rates. Time is in 1/μ."""
+    v = midpoints(beams) if beams > 1 else np.array([0.3])
+    nue, nuebar = family(v, 0.06, 0.2)
+    return Batch(
+        sizes=np.array([beams]),
+        tol=np.array([tol]),
+        d0_coupling=np.ones(1),
+        velocity=v,
+        weight=(nue - nuebar) * 2 / beams,
+        damping=1e-3 * (1 + np.arange(beams) % 2),
+        tilt=tilt * (1 + v),
+        share=np.full(beams, 1 / beams),
+    )
+
+
+def solve(backend, batch, t_end=100.0, samples=3, **options):
+    return backend.solve(batch, Stepping(np.linspace(0, t_end, samples), **options), lambda _: None)
+
+
+SOLUTION_ARRAYS = (
+    "d0_transverse", "d1_transverse", "d1z", "polarization", "tilt_squared", "snapshots",
+    "min_flux_factor", "mean_flux_factor",
+)  # fmt: skip
+
+
+def assert_solutions_agree(one, other, atol=1e-10):
+    """With atol = 0, bit for bit."""
+    for name in ("status", "steps", "rejected_steps"):
+        np.testing.assert_array_equal(getattr(one, name), getattr(other, name), err_msg=name)
+    for name in SOLUTION_ARRAYS:
+        np.testing.assert_allclose(getattr(one, name), getattr(other, name), 0, atol, err_msg=name)
+    for mine, theirs in zip(one.final_pz, other.final_pz, strict=True):
+        np.testing.assert_allclose(mine, theirs, 0, atol)
+
+
+def dense_modes(velocity, weight, damping, wavenumber=0.0):
+    """All eigenfrequencies of the linearised beams, fastest growth first."""
+    diagonal = (wavenumber - weight @ velocity) * velocity - 1j * damping
+    values = np.linalg.eigvals(np.diag(diagonal) - weight * (1 - np.outer(velocity, velocity)))
+    return values[np.argsort(-values.imag)]
+
+
+def run_python(*arguments, cwd, **options):
+    """A fresh interpreter that can import the tests' modules."""
+    path = os.pathsep.join(str(ROOT / folder) for folder in ("tests", "tests/cuda"))
+    environment = {**os.environ, "PYTHONPATH": path, **options.pop("env", {})}
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command,
+        cwd=cwd,
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=280,
+        check=False,
+        **options,
+    )

@@ -1,0 +1,134 @@
+"""The integrator, on every backend that works here."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import assert_solutions_agree, member, solve
+from scipy.integrate import solve_ivp
+
+from gpu_ffc import BackendError, Status
+from gpu_ffc.backends import cpu
+from gpu_ffc.backends.batch import METHODS, joined
+from gpu_ffc.backends.numpy_backend import NumpyBackend
+
+each_method = pytest.mark.parametrize("method", METHODS)
+
+
+def exact_state(batch, t_end):
+    def derivative(_, flat):
+        p = flat.reshape(-1, 3)
+        field = batch.weight @ p - np.outer(batch.velocity, (batch.weight * batch.velocity) @ p)
+        return (np.cross(field, p) - batch.damping[:, None] * p * [1, 1, 0]).ravel()
+
+    start = np.column_stack([batch.tilt, 0 * batch.tilt, 1 + 0 * batch.tilt]).ravel()
+    return (
+        solve_ivp(derivative, (0, t_end), start, "DOP853", rtol=1e-13, atol=1e-15)
+        .y[:, -1]
+        .reshape(-1, 3)
+    )
+
+
+@each_method
+def test_matches_scipy_in_the_laboratory_frame(backend, method):
+    batch = member(21, tol=1e-11)
+    solution, state = solve(backend, batch, 300, method=method), exact_state(batch, 300)
+    np.testing.assert_allclose(solution.final_pz[0], state[:, 2], atol=1e-8)
+    d1 = (batch.weight * batch.velocity) @ state
+    to_laboratory = np.exp(1j * batch.weight.sum() * 300)
+    assert solution.d1_transverse[0, -1] * to_laboratory == pytest.approx(
+        d1[0] + 1j * d1[1], abs=1e-9
+    )
+    assert solution.min_flux_factor[0] < 0.5
+
+
+@each_method
+@pytest.mark.parametrize("instruction_set", ["avx512", "avx2", "baseline"])
+def test_instruction_sets_agree_with_numpy(instruction_set, method):
+    if instruction_set not in cpu.CpuBackend().instruction_sets:
+        pytest.skip("not on this processor")
+    batch = joined([member(beams) for beams in (1, 2, 3, 7, 8, 9, 33, 150)])
+    options = {"t_end": 250, "samples": 6, "method": method, "watched": 1}
+    compiled = solve(cpu.CpuBackend(instruction_set), batch, **options)
+    assert_solutions_agree(compiled, solve(NumpyBackend(), batch, **options), atol=1e-9)
+
+
+def test_an_instruction_set_that_is_not_there_is_refused():
+    with pytest.raises(BackendError, match="baseline"):
+        cpu.CpuBackend("mmx")
+
+
+@pytest.mark.parametrize(
+    ("method", "order", "steps"), [("rk45", 5, (160, 320, 640)), ("dop853", 8, (30, 45, 60))]
+)
+def test_order_of_convergence(backend, method, order, steps):
+    batch = member(12, tol=1e30, tilt=0.3)
+    exact = exact_state(batch, 200)[:, 2]
+    runs = [solve(backend, batch, 200, method=method, dt=200 / count) for count in steps]
+    assert [run.steps[0] for run in runs] == list(steps)
+    errors = [np.abs(run.final_pz[0] - exact).max() for run in runs]
+    assert -np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(order, abs=0.6)
+
+
+def test_a_fixed_step_over_the_tolerance_is_redone_in_parts(backend):
+    batch = member(12, tol=1e-9)
+    solution = solve(backend, batch, 200, dt=50.0)
+    assert solution.rejected_steps[0] >= 4
+    assert solution.steps[0] > 40
+    np.testing.assert_allclose(solution.final_pz[0], exact_state(batch, 200)[:, 2], atol=1e-6)
+
+
+def test_a_fixed_step_that_does_not_divide_the_run_ends_on_time(backend):
+    batch = member(12, tol=1e-3)
+    solution = solve(backend, batch, 10, samples=8, dt=0.3)
+    assert (solution.steps[0], solution.rejected_steps[0]) == (34, 0)
+    np.testing.assert_allclose(solution.final_pz[0], exact_state(batch, 10)[:, 2], atol=1e-10)
+
+
+@each_method
+def test_samples_do_not_change_the_steps(backend, method):
+    few, many = (solve(backend, member(20), 300, samples, method=method) for samples in (2, 151))
+    assert (few.steps, few.min_flux_factor, few.d1z[0, -1]) == (
+        many.steps,
+        many.min_flux_factor,
+        many.d1z[0, -1],
+    )
+
+
+@each_method
+def test_without_damping_lengths_are_conserved(backend, method):
+    batch = replace(member(16, tol=1e-11, tilt=0.2), damping=np.zeros(16))
+    for beam in (0, 7, 15):  # a share of 1 makes the sampled sums those of that one beam
+        solution = solve(
+            backend, replace(batch, share=1.0 * (np.arange(16) == beam)), 150, 7, method=method
+        )
+        length = solution.polarization**2 + solution.tilt_squared
+        np.testing.assert_allclose(length, 1 + batch.tilt[beam] ** 2, atol=1e-9)
+    assert np.ptp(solution.polarization) > 0.1
+    assert np.ptp(np.hypot(np.abs(solution.d1_transverse), solution.d1z)) < 1e-10
+    assert solution.lepton_drift[0] < 1e-14
+
+
+def test_failed_members_leave_the_others_unchanged(backend):
+    good, broken = member(20), member(9)
+    broken.tilt[3] = np.nan
+    exploding = replace(member(5), weight=np.full(5, 1e200))
+    together = solve(
+        backend, joined([broken, good, member(11, tol=1e-15), exploding]), max_steps=300
+    )
+    assert list(together.status[:3]) == [Status.NON_FINITE, Status.OK, Status.OUT_OF_STEPS]
+    assert together.status[3] != Status.OK
+    assert_solutions_agree(together[np.array([1])], solve(backend, good, max_steps=300), atol=0)
+
+
+def test_resuming_after_every_few_steps_changes_nothing(monkeypatch):
+    batch = joined([member(20), member(33)])
+    whole = solve(cpu.CpuBackend(), batch, 300, 9)
+    monkeypatch.setattr(cpu, "_WORK_PER_CALL", 1)
+    assert_solutions_agree(solve(cpu.CpuBackend(), batch, 300, 9), whole, atol=0)
+
+
+def test_no_seed_means_no_motion(backend):
+    solution = solve(backend, member(10, tilt=0), 1e4)
+    assert solution.status[0] == Status.OK
+    assert (solution.flux_factor == 1).all()

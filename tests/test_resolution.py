@@ -1,0 +1,99 @@
+"""Automatic grids, error bars, and warnings on grids that are too coarse."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import a_of_zero_lepton_number, family, simulate
+
+import gpu_ffc as ffc
+from gpu_ffc.members import ladder
+from gpu_ffc.members.grids import Focus
+
+
+def test_two_coarse_grids_agree_on_a_false_answer_and_both_warn():
+    spectrum = ffc.Gaussian(0.0226, 0.96)
+    for bins in (128, 256):
+        with pytest.warns(ffc.ResultWarning, match=f"not resolved by {bins} bins"):
+            coarse = simulate(spectrum, alpha=0.9, bins=bins, samples=2)
+        assert coarse.final_flux_factor == pytest.approx(-0.4488, abs=2e-3)
+        assert (coarse.bins, coarse.under_resolved) == (bins, 1)
+        assert np.isnan(coarse.error_estimate)
+    automatic = simulate(spectrum, alpha=0.9)
+    assert automatic.final_flux_factor == pytest.approx(1, abs=1e-5)
+    assert automatic.transverse_flux.max() < 1e-4
+
+
+def test_an_unresolved_resonance_warns():
+    with pytest.warns(ffc.ResultWarning, match="1 of 2 members: not resolved by 32 bins"):
+        simulate(ffc.case("B,D"), bins=32, samples=2)
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "alpha", "damping", "converged"),
+    [  # against 4000 bins at tol = 1e-8
+        (
+            0.0130661053,
+            0.368642029,
+            1.04426772,
+            1.513276821e6,
+            0.037228,
+        ),  # sensitive to the time step
+        (0.04, 0.1, 0.9, 2.5e6, -0.482007),  # false modes after the conversion
+    ],
+)
+def test_hard_members_stay_within_their_error_bars(a, b, alpha, damping, converged):
+    result = simulate(ffc.Gaussian(a, b), alpha=alpha, damping=damping, samples=2)
+    assert result.status == 0
+    assert abs(result.final_flux_factor - converged) <= result.error_estimate <= 1e-3
+
+
+def test_narrow_modes_near_zero_lepton_number_are_resolved():
+    spectrum = ffc.Gaussian(a_of_zero_lepton_number(0.4) + np.array([-1e-4, 1e-4, 5e-4, 1e-3]), 0.4)
+    result = simulate(spectrum, samples=2)
+    fine = simulate(spectrum, bins=4000, method="dop853", tol=1e-8, samples=2)
+    assert (
+        abs(result.final_flux_factor - fine.final_flux_factor) <= result.error_estimate + 1e-6
+    ).all()
+    assert fine.final_flux_factor.min() < 0.7
+
+
+def test_a_finer_accuracy_is_reached():
+    result = simulate(ffc.case("B"), accuracy=1e-6, samples=2)
+    assert result.error_estimate <= 1e-6
+    assert result.final_flux_factor == pytest.approx(0.580684, abs=2e-6)
+
+
+def test_a_member_that_cannot_reach_the_accuracy_says_so(monkeypatch):
+    monkeypatch.setattr(ladder, "_NODES", np.array([12, 16, 24, 32, 48, 64]))
+    with pytest.warns(ffc.ResultWarning, match="1 of 2 members: not_converged"):
+        result = simulate(ffc.case("C"), alpha=[1, 0.9], samples=2)
+    assert list(result.status.values) == [ffc.Status.OK, ffc.Status.NOT_CONVERGED]
+    assert result.error_estimate[1] > 1e-3
+
+
+def test_distributions_share_one_grid_and_conserve_lepton_number():
+    result = simulate(ffc.case("B,D"), angular="end", samples=2)
+    assert result.bins[0] != result.bins[1]
+    np.testing.assert_allclose(
+        result.initial_nuebar_distribution[0], family(result.cos_theta, 0.02, 0.4)[1]
+    )
+    eln = result.final_nue_distribution - result.final_nuebar_distribution
+    np.testing.assert_allclose(2 * eln.mean("cos_theta"), result.lepton_number, atol=1e-5)
+    flux = 2 * (eln * result.cos_theta).mean("cos_theta")
+    np.testing.assert_allclose(flux / result.lepton_flux, result.final_flux_factor, atol=3e-4)
+
+
+@pytest.mark.parametrize("bins", ["auto", 700])
+def test_results_depend_on_neither_threads_nor_neighbours(bins):
+    options = {"alpha": [1, 0.9], "t_end": "0.2us", "samples": 5, "bins": bins}
+    spectrum = ffc.Gaussian([0.0, 0.03, 0.1], [0.15, 0.5])
+    whole = simulate(spectrum, threads=1, **options)
+    xr.testing.assert_identical(whole, simulate(spectrum, threads=3, **options))
+    alone = simulate(ffc.Gaussian(0.03, 0.5), **options)
+    xr.testing.assert_identical(whole.sel(a=0.03, b=0.5), alone)
+
+
+def test_a_focused_grid_integrates_a_narrow_resonance():
+    grid = Focus(np.array([[0.3]]), np.array([[1e-3]]), np.array([[1.0]])).grid(48)
+    integral = (grid.width / ((grid.velocity - 0.3) ** 2 + 1e-6)).sum()
+    assert integral == pytest.approx(1e3 * (np.arctan(700) + np.arctan(1300)), rel=1e-6)
