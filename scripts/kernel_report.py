@@ -52,9 +52,7 @@ class Compiled:
         return self.figure(r"(\d+) bytes smem")
 
 
-def compile_kernel(
-    name: str, arch: int, extra_source: str = ""
-) -> Compiled:
+def compile_kernel(name: str, arch: int, extra_source: str = "") -> Compiled:
     from cuda.bindings import nvrtc
 
     def fetch(size_of: Any, read: Any) -> bytes:

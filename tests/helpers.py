@@ -14,7 +14,6 @@ from gpu_ffc.backends.batch import Batch, Stepping
 MU, DAMPING = 3e10, 2.5e6
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"
-COMMAND = [sys.executable, "-m", "gpu_ffc"]
 
 
 def midpoints(bins):

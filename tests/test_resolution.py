@@ -77,7 +77,7 @@ def test_distributions_share_one_grid_and_conserve_lepton_number():
     np.testing.assert_allclose(
         result.initial_nuebar_distribution[0], family(result.cos_theta, 0.02, 0.4)[1]
     )
-    eln = result.final_nue_distribution - result.final_nuebar_distribution
+    eln = result.final_eln_distribution
     np.testing.assert_allclose(2 * eln.mean("cos_theta"), result.lepton_number, atol=1e-5)
     flux = 2 * (eln * result.cos_theta).mean("cos_theta")
     np.testing.assert_allclose(flux / result.lepton_flux, result.final_flux_factor, atol=3e-4)

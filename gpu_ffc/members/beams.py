@@ -7,13 +7,18 @@ from gpu_ffc.backends.batch import Batch
 from gpu_ffc.members.grids import Grid
 from gpu_ffc.members.population import Population
 
-# With equal rates one beam of D = P − P̄ stands for both species. D is exact, and the ν_e are
-# read off it with an error below the beam's initial tilt, so steeper ones are kept apart.
-_STEEPEST_MERGED_TILT = 1e-4
 
-
-def make_batch(population: Population, grid: Grid, tol: Array, watch: Array | None = None) -> Batch:
+def make_batch(
+    population: Population,
+    grid: Grid,
+    tol: Array,
+    watch: Array | None = None,
+    steepest_merged: float = 0,
+) -> Batch:
     """Neutrinos start tilted by the seed, antineutrinos upright.
+
+    With equal rates one beam of D = P − P̄ stands for both species. D is exact, and the ν_e are
+    read off it with an error below the beam's initial tilt, so steeper ones are kept apart.
 
     `watch` holds velocities at which to add a weightless beam of each species, at the end of
     every member. They follow the field without changing it, and give angular distributions.
@@ -22,7 +27,7 @@ def make_batch(population: Population, grid: Grid, tol: Array, watch: Array | No
     seed = np.broadcast_to(population.seed[:, None], grid.velocity.shape)
     seeded = seed * gas.weight
     merged = population.equal_rates[:, None] & (
-        np.abs(seeded) + seed * np.abs(gas.weight_bar) < 2 * _STEEPEST_MERGED_TILT * np.abs(gas.eln)
+        np.abs(seeded) + seed * np.abs(gas.weight_bar) < 2 * steepest_merged * np.abs(gas.eln)
     )
     nue = np.maximum(gas.nue, 0) * grid.width
     total = nue.sum(axis=1, keepdims=True)

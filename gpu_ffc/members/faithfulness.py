@@ -11,7 +11,7 @@ from gpu_ffc.theory.roots import count_roots, polish
 
 _MOMENT_TOLERANCE = 2e-3  # of ∫ |ELN| dv
 _GROWTH_TOLERANCE = 0.2  # e-folds gained or lost by the time the mode saturates
-_MOST_NODES_COUNTED = 400  # counting a grid's modes costs the square of its nodes
+_MOST_NODES_COUNTED = 200  # counting a grid's modes costs the square of its nodes
 _PROBES = midpoints(80)
 
 

@@ -6,12 +6,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gpu_ffc.arrays import Array
 from gpu_ffc.members.grids import NARROWEST_FOCUS, Focus, midpoints
 from gpu_ffc.members.task import Task
-from gpu_ffc.theory.analysis import Analysis
 from gpu_ffc.theory.false_modes import needed_density
 
 PROBES = midpoints(80)  # node densities are planned at these velocities, in nodes per unit of v
 
 _RESONANCES = 3
+_NOTABLE_LEAN = 3e-5
 _PATCHES, _PATCH_WIDTH = 8, 0.08
 _FEATURE_DENSITY = 5  # far from any focus, on the coarsest grid
 _MARGIN = 1.1
@@ -19,14 +19,20 @@ _SMOOTH_GAIN, _ROUGH_GAIN = 1.2, 2.3
 _PLAINLY_ROUGH = 4e-3  # grid-scale ripple in Pz
 
 
-def feature_focus(analysis: Analysis) -> Focus:
-    """Draw nodes to each growing mode's resonance v* = −Re Ω / D₁ and to the sharpest feature."""
-    modes = analysis.modes
+def feature_focus(task: Task) -> Focus:
+    """Draw nodes to each mode's resonance v* = −Re Ω / D₁ and to the sharpest feature."""
+    analysis, population, modes = task.analysis, task.population, task.analysis.modes
     omega = np.pad(modes.omega, ((0, 0), (0, _RESONANCES)), constant_values=np.nan)[:, :_RESONANCES]
+    # A decaying mode matters only if it is a fast one that damping has just tamed.
+    omega = np.where((omega.imag > 0) | population.equal_rates[:, None], omega, np.nan)
+    # Near D₀ = 0 the seed leans D₀ far, and so excites the rigid turn at Ω = −D₀ strongly.
+    slowest = np.maximum(np.abs(modes.lepton_number), modes.least_damping + 1 / task.t_end)
+    leans = population.seed * analysis.eln_strength > _NOTABLE_LEAN * slowest
+    omega = np.column_stack([omega, np.where(leans, -modes.lepton_number + 0.5j * slowest, np.nan)])
+
     flux = np.where(modes.has_flux, modes.lepton_flux, np.nan)[:, None]
-    resonances = np.where(omega.imag > 0, -omega.real / flux, np.nan)
     widths = (omega.imag + modes.least_damping[:, None]) / np.abs(flux)
-    centre = np.hstack([resonances, analysis.sharpest_feature[:, :1]])
+    centre = np.hstack([-omega.real / flux, analysis.sharpest_feature[:, :1]])
     width = np.hstack([widths, analysis.sharpest_feature[:, 1:]])
     used = np.isfinite(centre)
     width = np.where(used, np.maximum(width, NARROWEST_FOCUS), 1)

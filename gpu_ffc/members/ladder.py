@@ -35,7 +35,7 @@ class Ladder:
         if self._beams:
             self.nodes = np.count_nonzero(self._beams.width, axis=1)
             return
-        self._features = focusing.feature_focus(task.analysis)
+        self._features = focusing.feature_focus(task)
         self._initial_need = focusing.initial_need(task)
         self._focus, nodes = focusing.covering(self._features, self._initial_need)
         fewest = np.where(self._unequal, np.maximum(nodes, _FEWEST_UNEQUAL_NODES), 0)

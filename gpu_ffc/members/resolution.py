@@ -16,7 +16,9 @@ from gpu_ffc.status import Status
 # Shares of t_end at which runs are compared: an oscillating F can agree once by chance.
 CHECKPOINTS = np.array([0.9, 0.9382, 0.9764, 1])
 
-_SAFETY = 2  # the estimate is this many times the difference between two runs
+# The estimate is this many times the difference between two runs. Unequal rates converge less
+# regularly in angle.
+_SAFETY_EQUAL, _SAFETY_UNEQUAL = 2, 3
 _QUIET = 1e-2  # of the accuracy
 
 Solver = Callable[[Batch], Solution]
@@ -68,14 +70,15 @@ def _departure(solution: Solution, has_flux: Array) -> Array:
     return np.maximum(np.where(has_flux, flux, 0), np.ptp(solution.polarization, axis=1) / 2)
 
 
-def to_accuracy(task: Task, solve: Solver, accuracy: float, checkpoints: Array) -> Resolved:
+def to_accuracy(task: Task, solve: Solver, checkpoints: Array) -> Resolved:
     """Refine grid and tolerance together; the difference of the last two runs is the error bar.
 
     One run is enough where neither the continuum nor the grid lets the seed grow and the run
     confirms it. The error is then bounded by how little F has moved.
     """
     modes = task.analysis.modes
-    quiet = task.quiet
+    quiet, accuracy = task.quiet, task.accuracy
+    safety = np.where(task.population.equal_rates, _SAFETY_EQUAL, _SAFETY_UNEQUAL)
     members = np.arange(quiet.size)
     ladder = Ladder(task, task.loosened(np.where(quiet, 1, 10) * task.tol))
 
@@ -99,7 +102,7 @@ def to_accuracy(task: Task, solve: Solver, accuracy: float, checkpoints: Array) 
             for run in (finer, best[members])
         )
         with np.errstate(invalid="ignore"):
-            error = _SAFETY * np.abs(new - old).max(axis=1) + TIGHTEST_TOL
+            error = safety[members] * np.abs(new - old).max(axis=1) + TIGHTEST_TOL
         # Chaotic motion never converges: give up when the tightest tolerance no longer helps.
         stalls[members] += (ladder.tol[members] <= TIGHTEST_TOL) & (error > estimate[members] / 2)
         best[members], estimate[members] = finer, error

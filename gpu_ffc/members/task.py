@@ -21,6 +21,7 @@ class Task:
     population: Population
     analysis: Analysis
     t_end: float
+    accuracy: float
     tol: float
     loosest_tol: float  # for members that never leave the linear regime
     watch: Array | None = None  # (members, points): see make_batch
@@ -54,4 +55,4 @@ class Task:
 
     def batch(self, members: Array, grid: Grid, tol: Array) -> Batch:
         watch = None if self.watch is None else self.watch[members]
-        return make_batch(self.population[members], grid, tol, watch)
+        return make_batch(self.population[members], grid, tol, watch, min(self.accuracy, 1e-3) / 10)

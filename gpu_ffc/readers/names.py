@@ -95,13 +95,13 @@ def likely_meant(title: str, names: dict[str, str]) -> str | None:
     match = _TRAILING_UNIT.match(title.strip())
     squeezed = _squeezed(match[1] if match else title)
     # In moments files, n_e or nu_energy are honest columns of their own; n_nuebr is not.
-    cutoff = 0.8 if names is MOMENT_NAMES else 0.66
+    cutoff = 0.74 if names is MOMENT_NAMES else 0.66
     close = difflib.get_close_matches(squeezed, [s for s in names if len(s) > 2], 1, cutoff)
     if names is MOMENT_NAMES:
         is_moment = re.match(r"(n|f[xyz]?)_(a|anti_?)?(nu|un)", title.strip().lower())
         if not is_moment and not (close and squeezed[:1] in "nf" and len(squeezed) > 3):
             return None
         close = close or difflib.get_close_matches(squeezed, names, 1, 0)
-    elif not close and re.match(r"(a|anti)?nu(?!m)", squeezed):
+    elif not close and re.match(r"(a|anti)?nu(?!m(?!u))", squeezed):
         close = difflib.get_close_matches(squeezed, names, 1, 0)
     return names[close[0]] if close else None

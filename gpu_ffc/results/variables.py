@@ -108,7 +108,11 @@ VECTORS = {
 }
 
 ANGULAR_CHOICES = ("start", "end", "all")
-_SPECIES_TITLES = {"nue": "electron neutrinos", "nuebar": "electron antineutrinos"}
+_SPECIES_TITLES = {
+    "nue": "electron neutrinos",
+    "nuebar": "electron antineutrinos",
+    "eln": "lepton number Dz",
+}
 
 
 def angular_variables(choice: str | None, dim: str) -> dict[str, Variable]:

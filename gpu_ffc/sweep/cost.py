@@ -68,7 +68,7 @@ def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
     nodes = settings.bins or (grid.velocity.shape[1] if sample.own_grid else 0)
     beams = np.where(equal, nodes or _AUTO_BEAMS[True], 2 * nodes or _AUTO_BEAMS[False])
     watched = 2 * (nodes or settings.common_grid.size) if settings.angular in ("end", "all") else 0
-    history = settings.samples * (_HISTORY_BYTES + 24 * watched)
+    history = settings.samples * (_HISTORY_BYTES + 48 * watched)
     if history > limits.MEMBER_HISTORY_BYTES:
         raise InputError(
             f"one member's samples need {format_bytes(history)}, over the limit of "

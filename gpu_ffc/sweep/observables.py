@@ -47,28 +47,31 @@ def angular_columns(
     """ρ_ee(t) = (ρ_ee + ρ_xx)/2 + Pᶻ(t) (ρ_ee − ρ_xx)/2, with Pᶻ(0) = 1."""
     gas, own_grid = task.population.at(angles), task.population.own_grid
     spare = np.where(own_grid.width > 0, 0, np.nan) if own_grid else 0
-    pairs = {"nue": (gas.nue + spare, gas.nux), "nuebar": (gas.nuebar + spare, gas.nuxbar)}
-    columns = {}
-    for (species, (electron, heavy)), pz in zip(
-        pairs.items(), np.split(solution.snapshots, 2, axis=2), strict=True
+    split, split_bar = gas.nue - gas.nux, gas.nuebar - gas.nuxbar
+    initial = {"nue": gas.nue, "nuebar": gas.nuebar, "eln": split - split_bar}
+    columns = {f"initial_{name}_distribution": start + spare for name, start in initial.items()}
+    if choice == "start":
+        return columns
+    flipped, flipped_bar = np.split(solution.snapshots[:, samples] - 1, 2, axis=2)
+    change, change_bar = flipped * split[:, None], flipped_bar * split_bar[:, None]
+    for name, gain in (
+        ("nue", change / 2),
+        ("nuebar", change_bar / 2),
+        ("eln", change - change_bar),
     ):
-        columns[f"initial_{species}_distribution"] = electron
-        if choice != "start":
-            history = electron[:, None] + (pz[:, samples] - 1) * (electron - heavy)[:, None] / 2
-            columns[f"final_{species}_distribution"] = history[:, -1]
-            if choice == "all":
-                columns[f"{species}_distribution"] = history
+        history = columns[f"initial_{name}_distribution"][:, None] + gain
+        columns[f"final_{name}_distribution"] = history[:, -1]
+        if choice == "all":
+            columns[f"{name}_distribution"] = history
     return columns
 
 
-def is_settled(
-    task: Task, solution: Solution, checkpoints: Array, predicted: Array, accuracy: float
-) -> Array:
+def is_settled(task: Task, solution: Solution, checkpoints: Array, predicted: Array) -> Array:
     """Whether the values at t_end can be taken for those at infinity.
 
     They must have stopped moving, and no growing mode may still be on its way.
     """
-    modes = task.analysis.modes
+    modes, accuracy = task.analysis.modes, task.accuracy
     late = np.where(
         modes.has_flux[:, None],
         solution.flux_factor[:, checkpoints],

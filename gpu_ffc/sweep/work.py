@@ -76,12 +76,18 @@ class SimulationWork:
             return aligned.restored(solution, times)
 
         task = Task(
-            population, analysis, settings.t_end, settings.working_tol, settings.loosest_tol, watch
+            population,
+            analysis,
+            settings.t_end,
+            settings.accuracy,
+            settings.working_tol,
+            settings.loosest_tol,
+            watch,
         )
         if settings.bins:
             resolved = on_fixed_bins(task, solve, settings.bins)
         else:
-            resolved = to_accuracy(task, solve, settings.accuracy, checkpoints)
+            resolved = to_accuracy(task, solve, checkpoints)
 
         solution = resolved.solution
         with np.errstate(all="ignore"):  # failed members hold anything until they are blanked
@@ -91,9 +97,7 @@ class SimulationWork:
                 measured |= vector_columns(task, solution, samples)
             if settings.angular:
                 measured |= angular_columns(task, solution, samples, angles, settings.angular)
-            settled = is_settled(
-                task, solution, checkpoints, theory["predicted_flux_factor"], settings.accuracy
-            )
+            settled = is_settled(task, solution, checkpoints, theory["predicted_flux_factor"])
         failed = solution.status != Status.OK
         for name, column in measured.items():
             if not name.startswith("initial_"):

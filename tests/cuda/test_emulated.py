@@ -105,7 +105,9 @@ def test_a_whole_grid_takes_one_launch(gpu):
 def test_automatic_resolution_takes_one_launch_per_round(gpu):
     result = simulate(GRID, angular="start", **SHORT)
     assert gpu.launches[1].blocks == 12
-    assert len(gpu.launches) <= 4
+    blocks = [launch.blocks for launch in gpu.launches[1:]]
+    assert blocks == sorted(blocks, reverse=True)
+    assert blocks[1] == 12
     np.testing.assert_allclose(
         result.flux_factor, simulate(GRID, backend="cpu", **SHORT).flux_factor, atol=1e-8
     )
@@ -191,7 +193,7 @@ from stand_in import SANITIZERS, StandIn
 from helpers import member, solve
 from gpu_ffc.backends.batch import joined
 from gpu_ffc.backends import cuda, cuda_source
-gpu = StandIn(pathlib.Path("."), flags=SANITIZERS)
+gpu = StandIn(pathlib.Path.cwd(), flags=SANITIZERS)
 sys.modules["cupy"] = gpu.module
 backend = cuda.CudaBackend()
 for sizes in ((1, 31), (130, 7), (1030, 9)):

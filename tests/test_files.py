@@ -1,0 +1,94 @@
+"""The result file: what it holds, and who can open it."""
+
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import DATA, scattered, simulate, stability
+
+import gpu_ffc as ffc
+
+SHORT = {"t_end": "0.02us", "samples": 4}
+RESULTS = {
+    "map": lambda **o: simulate(ffc.Gaussian([0, 0.05], [0.2, 0.3, 0.4]), alpha=[1, 0.9], vectors=True, angular="all", **SHORT, **o),
+    "lone": lambda **o: simulate(ffc.case("B"), bins=100, dt="1e-10", **SHORT, **o),
+    "scattered": lambda **o: simulate(ffc.Gaussian(*scattered([0, 0.1], [0.3, 0.2])), mu=[3e10, 1e10], **SHORT, **o),
+    "cases": lambda **o: stability(ffc.case("A,B"), wavenumber=[0, 1e9], **o),
+    "beams": lambda **o: simulate(ffc.Beams([0.1, 1], [[1, 1], [1, 0.5]], 0.8), angular="end", **SHORT, **o),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("kind", RESULTS)
+def test_every_way_of_writing_and_reading_gives_the_same_dataset(kind, tmp_path):
+    result = RESULTS[kind]()
+    ffc.save(result, tmp_path / "saved.h5")
+    RESULTS[kind](output=tmp_path / "streamed.h5")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["saved.h5", "streamed.h5"]
+    for path in tmp_path.iterdir():
+        xr.testing.assert_identical(ffc.load(path), result)
+        for engine in ("h5netcdf", "netcdf4"):
+            with xr.open_dataset(path, engine=engine) as plain:
+                xr.testing.assert_equal(plain, result)
+                assert plain.attrs["format_version"] == 1
+    for variable in result.data_vars.values():
+        assert {"units", "long_name"} <= set(variable.attrs)
+    assert result.status.dtype == np.int8
+    assert result.status.flag_meanings.split()[0] == "ok"
+
+
+def test_lists_become_dimensions_and_numbers_scalar_coordinates():
+    result = simulate(
+        ffc.Gaussian("0:0.1:3", 0.4), alpha=[1], seed="1e-6,1e-5", damping="8.3e-5mu", **SHORT
+    )
+    assert dict(result.flux_factor.sizes) == {"a": 3, "alpha": 1, "seed": 2, "time": 4}
+    assert (result.b.dims, result.damping.item()) == ((), 2.49e6)
+
+
+def test_the_attributes_repeat_the_run():
+    first = simulate(ffc.case("B"), accuracy=1e-4, method="dop853", tol=1e-8, alpha=0.95, **SHORT)
+    keywords = {
+        key: first.attrs[key]
+        for key in ("t_end", "bins", "accuracy", "method", "tol", "max_steps", "samples", "vectors")
+    }
+    keywords |= {key: first[key] for key in ("mu", "damping", "alpha", "seed")}
+    xr.testing.assert_identical(simulate(ffc.spectrum_of(first), **keywords), first)
+
+
+def test_a_part_of_a_result_can_be_saved_but_replaces_nothing_unasked(tmp_path):
+    part = RESULTS["map"]().sel(alpha=0.9).isel(time=-1)
+    ffc.save(part, tmp_path / "part.h5")
+    with pytest.raises(ffc.InputError, match="overwrite"):
+        ffc.save(part.isel(a=0), tmp_path / "part.h5")
+    with pytest.raises(ffc.InputError, match="complex"):
+        ffc.save(part.assign(z=part.steps * 1j), tmp_path / "part.h5", overwrite=True)
+    xr.testing.assert_identical(ffc.load(tmp_path / "part.h5"), part)
+
+
+def test_files_of_format_version_1_still_open():
+    run, modes = (ffc.load(DATA / f"format-1-{kind}.h5") for kind in ("simulation", "stability"))
+    assert run.format_version == modes.format_version == 1
+    assert run.final_flux_factor.sel(case="B", alpha=1) == pytest.approx(0.580684, abs=1e-4)
+    assert dict(run.lepton_flux_vector.sizes) == {"case": 2, "alpha": 2, "time": 5, "component": 3}
+    assert (len(run.data_vars), len(modes.data_vars)) == (26, 19)
+    assert "4 ok" in ffc.summary(run)
+    xr.testing.assert_allclose(stability(ffc.spectrum_of(modes)).growth_rate, modes.growth_rate)
+
+
+def test_foreign_damaged_and_newer_files_are_named(tmp_path):
+    (tmp_path / "text").write_text("hello")
+    h5py.File(tmp_path / "foreign", "w").close()
+    (tmp_path / "cut").write_bytes((DATA / "format-1-simulation.h5").read_bytes()[:9000])
+    with h5py.File(shutil.copy(DATA / "format-1-simulation.h5", tmp_path / "newer"), "r+") as file:
+        file.attrs["format_version"] = 99
+    messages = {
+        "text": "not an HDF5",
+        "foreign": "not a gpu_ffc result",
+        "cut": "truncated",
+        "newer": "version 99",
+        "absent": "does not exist",
+    }
+    for name, message in messages.items():
+        with pytest.raises(ffc.InputError, match=message):
+            ffc.load(tmp_path / name)
