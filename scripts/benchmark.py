@@ -1,6 +1,6 @@
 """Time gpu_ffc and its peers on the same sample of the (a, b) map, on the same core.
 
-    python scripts/benchmark.py                       # everything; about half an hour
+    python scripts/benchmark.py                       # everything; over an hour
     python scripts/benchmark.py --quick --peers boost
 
 Needs the extra `bench`, g++ and Boost's headers. A peer that is missing is reported and skipped.
@@ -16,15 +16,16 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
 import xarray as xr
-from peers.problem import make_problem
+from peers.problem import Solver, make_problem
 from peers.solvers import PEERS, boost_library
-from peers.tuning import RELATIVE_TOLERANCES, Timing, fastest_accurate
+from peers.tuning import RELATIVE_TOLERANCES, Timing, best_of, fastest_accurate
 
 import gpu_ffc as ffc
 
@@ -96,83 +97,93 @@ def has_gpu() -> bool:
     return True
 
 
-def show(name: str, timing: Timing, reference: Timing | None) -> None:
-    ratio = f"{reference.seconds / timing.seconds:6.2f}x" if reference else ""
-    print(
-        f"  {name:24}{timing.seconds * 1e3:9.1f} ms  error {timing.error:7.1e} {ratio}  {timing.setting}",
-        flush=True,
-    )
+def show(name: str, timing: Timing, rival: Timing | None = None) -> None:
+    ratio = f"{rival.seconds / timing.seconds:6.2f}x" if rival else " " * 7
+    figures = f"{timing.seconds * 1e3:9.1f} ms  error {timing.error:7.1e} {ratio}"
+    print(f"  {name:24}{figures}  {timing.setting}", flush=True)
 
 
-def compare(arguments: argparse.Namespace, alpha: float, map_size: int) -> None:
-    a, b = sample_of_map(arguments.members)
-    spectrum, physics = ffc.Gaussian(a, b), {"alpha": alpha, "t_end": arguments.t_end}
-    exact = timed(spectrum, bins=arguments.bins, method="dop853", tol=1e-9, **physics)[1][
-        "final_flux_factor"
-    ].values
-    problems = [
-        make_problem(*point, alpha, arguments.bins, arguments.t_end)
-        for point in zip(a.values, b.values, strict=True)
-    ]
+class Sample:
+    """The same members for us and for the peers."""
 
-    def ours(setting: str, reference: np.ndarray = exact, **options: Any) -> Timing:
-        seconds, result = timed(spectrum, **physics, **options)
+    def __init__(self, arguments: argparse.Namespace, alpha: float) -> None:
+        a, b = sample_of_map(arguments.members)
+        self.bins, self.spectrum = arguments.bins, ffc.Gaussian(a, b)
+        self.physics = {"alpha": alpha, "t_end": arguments.t_end}
+        points = zip(a.values, b.values, strict=True)
+        self.problems = [
+            make_problem(*point, alpha, self.bins, arguments.t_end) for point in points
+        ]
+        self.exact = self.reference(self.bins, tol=1e-9)
+
+    def reference(self, bins: int, **options: Any) -> np.ndarray:
+        result = timed(self.spectrum, bins=bins, method="dop853", **self.physics, **options)[1]
+        return result["final_flux_factor"].values
+
+    def ours(self, setting: str, reference: np.ndarray, **options: Any) -> Timing:
+        seconds, result = timed(self.spectrum, **self.physics, **options)
+        error = np.abs(result["final_flux_factor"].values - reference).max()
         return Timing(
-            seconds, np.abs(result["final_flux_factor"].values - reference).max(), setting
+            seconds, error, setting, lambda: timed(self.spectrum, **self.physics, **options)[0]
         )
 
-    print(
-        f"\nSame grid: alpha = {alpha}, {arguments.bins} bins, F to {SAME_GRID_ACCURACY:g}, per member on one core"
-    )
-    peers, solvers = {}, {}
-    for name in arguments.peers:
+
+def same_grid(sample: Sample, peers: list[str], rounds: int) -> tuple[str, Solver] | None:
+    """Returns the fastest peer."""
+    print(f"Same grid: {sample.bins} bins, F to {SAME_GRID_ACCURACY:g}")
+    timings, solvers = {}, {}
+    for name in peers:
         try:
-            solvers[name] = PEERS[name](problems[0])
+            solvers[name] = PEERS[name](sample.problems[0])
         except ImportError as error:
             print(f"  {name}: skipped, {error}")
             continue
-        if timing := fastest_accurate(solvers[name], problems, exact, SAME_GRID_ACCURACY):
-            peers[name] = timing
-            show(name, timing, None)
+        if timing := fastest_accurate(
+            solvers[name], sample.problems, sample.exact, SAME_GRID_ACCURACY
+        ):
+            timings[name] = timing
+            show(name, timing)
         else:
             print(f"  {name}: did not reach the accuracy")
-    fastest = min(peers, key=lambda name: peers[name].seconds, default="")
-    for method in FLOPS:
-        show(
-            f"gpu_ffc {method}",
-            ours("default tol", bins=arguments.bins, method=method),
-            peers.get(fastest),
-        )
-        loose = (
-            ours(f"tol {tol:.0e}", bins=arguments.bins, method=method, tol=tol)
-            for tol in RELATIVE_TOLERANCES
-        )
-        show(
-            f"gpu_ffc {method}",
-            next(t for t in loose if t.error <= SAME_GRID_ACCURACY),
-            peers.get(fastest),
-        )
+    fastest = min(timings, key=lambda name: timings[name].seconds, default="")
 
-    print(
-        f"End to end: our defaults against {arguments.bins} bins, F to {DEFAULT_ACCURACY:g}, per member on one core"
-    )
-    rival = (
-        fastest_accurate(solvers[fastest], problems, exact, DEFAULT_ACCURACY) if fastest else None
-    )
-    if rival:
-        show(fastest, rival, None)
-    converged = timed(spectrum, bins=4 * arguments.bins, method="dop853", **physics)[1][
-        "final_flux_factor"
-    ].values
-    show("gpu_ffc, the sample", ours(f"error against {4 * arguments.bins} bins", converged), rival)
-    for backend in ["cpu", "cuda"] if has_gpu() else ["cpu"]:
-        seconds, result = whole_process(map_size, alpha, arguments.t_end, backend)
-        setting = f"{seconds:.1f} s in all, {int((result['status'] == 0).sum())} ok; error is the largest estimate"
-        show(
-            f"gpu_ffc {backend}, {map_size} x {map_size}",
-            Timing(seconds / map_size**2, float(result["error_estimate"].max()), setting),
-            rival,
+    field = {fastest: timings[fastest]} if fastest else {}
+    for method in FLOPS:
+        run = partial(sample.ours, reference=sample.exact, bins=sample.bins, method=method)
+        field[f"gpu_ffc {method}"] = run("defaults")
+        loose = (run(f"tol {tol:.0e}", tol=tol) for tol in RELATIVE_TOLERANCES[1:])
+        field[f"gpu_ffc {method}, tuned"] = next(t for t in loose if t.error <= SAME_GRID_ACCURACY)
+    print(f"  best of {rounds} rounds, taking turns:")
+    field = best_of(field, rounds)
+    for name, timing in field.items():
+        show(name, timing, field.get(fastest))
+    return (fastest, solvers[fastest]) if fastest else None
+
+
+def compare(arguments: argparse.Namespace, alpha: float) -> None:
+    print(f"\nalpha = {alpha}; time per member on one core")
+    sample, size = Sample(arguments, alpha), arguments.map_size
+    peer = same_grid(sample, arguments.peers, arguments.rounds)
+
+    print(f"End to end: our defaults against {sample.bins} bins, F to {DEFAULT_ACCURACY:g}")
+    field = {
+        "gpu_ffc, the sample": sample.ours(
+            f"error against {4 * sample.bins} bins", sample.reference(4 * sample.bins)
         )
+    }
+    if peer and (
+        timing := fastest_accurate(peer[1], sample.problems, sample.exact, DEFAULT_ACCURACY)
+    ):
+        field = {peer[0]: timing, **field}
+    field = best_of(field, arguments.rounds)
+    rival = field.get(peer[0]) if peer else None
+    for name, timing in field.items():
+        show(name, timing, rival)
+    for backend in ["cpu", "cuda"] if has_gpu() else ["cpu"]:
+        seconds, result = whole_process(size, alpha, arguments.t_end, backend)
+        setting = f"{seconds:.1f} s, {int((result['status'] == 0).sum())} ok, largest estimate"
+        timing = Timing(seconds / size**2, float(result["error_estimate"].max()), setting)
+        show(f"gpu_ffc {backend}, {size} x {size}", timing, rival)
 
 
 def kernel_rates(arguments: argparse.Namespace) -> None:
@@ -202,7 +213,8 @@ def kernel_rates(arguments: argparse.Namespace) -> None:
             seconds, result = min(runs, key=lambda run: run[0])
             rate = arguments.bins * int(result["steps"] + result["rejected_steps"]) / seconds
             print(
-                f"  {instruction_set:9}{method:7}{1e9 / rate:6.1f} ns per beam and step, {flops * rate / 1e9:5.1f} GFLOP/s, {flops * rate / peak:.0%} of peak"
+                f"  {instruction_set:9}{method:7}{1e9 / rate:6.1f} ns per beam and step, "
+                f"{flops * rate / 1e9:5.1f} GFLOP/s, {flops * rate / peak:.0%} of peak"
             )
 
 
@@ -255,19 +267,20 @@ def main() -> None:
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
     parser.add_argument("--members", type=int, default=12, help="size of the sample")
+    parser.add_argument("--rounds", type=int, default=3, help="timings of each finalist")
     parser.add_argument("--map-size", type=int, default=64, help="side of the map")
     parser.add_argument(
         "--quick", action="store_true", help="tiny sizes: checks the script, not the speed"
     )
     arguments = parser.parse_args(namespace=argparse.Namespace(bins=1000, t_end=2.5e-6))
     if arguments.quick:
-        vars(arguments).update(bins=100, t_end=1e-7, members=4, map_size=4)
+        vars(arguments).update(bins=100, t_end=1e-7, members=4, map_size=4, rounds=1)
 
     warnings.simplefilter("ignore", ffc.ResultWarning)
     print(f"gpu_ffc {ffc.__version__} on {processor_name()}; ratios are against the fastest peer")
     runs = {
-        "equal": lambda: compare(arguments, 1.0, arguments.map_size),
-        "unequal": lambda: compare(arguments, 0.9, arguments.map_size),
+        "equal": lambda: compare(arguments, 1.0),
+        "unequal": lambda: compare(arguments, 0.9),
         "kernel": lambda: kernel_rates(arguments),
         "scaling": lambda: scaling(arguments),
         "threads": lambda: threading(arguments),

@@ -110,7 +110,8 @@ def main() -> None:
     parser.add_argument("--arch", type=int, choices=LIMITS, default=80)
     arch = parser.parse_args().arch
     print(
-        "| Method | Class | Threads | Registers | Spilled bytes | Shared bytes | Occupancy | FP64 | Shuffles | Barriers |"
+        "| Method | Class | Threads | Registers | Spilled bytes | Shared bytes | Occupancy | "
+        "FP64 | Shuffles | Barriers |"
     )
     print("|---" * 10 + "|")
     for method in METHODS:

@@ -173,7 +173,10 @@ def test_the_doctor_notices_a_mismatch(cli, monkeypatch):
 
 
 def test_help_loads_no_heavy_library(tmp_path):
-    code = "import sys, gpu_ffc.cli.entry as e; e.invoke(['run', '--help']); print({'numpy', 'xarray'} & set(sys.modules))"
+    code = (
+        "import sys, gpu_ffc.cli.entry as e; e.invoke(['run', '--help']); "
+        "print({'numpy', 'xarray'} & set(sys.modules))"
+    )
     output = run_python("-c", code, cwd=tmp_path).stdout
     assert "--t-end" in output
     assert output.endswith("set()\n")

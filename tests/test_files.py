@@ -12,12 +12,23 @@ import gpu_ffc as ffc
 
 SHORT = {"t_end": "0.02us", "samples": 4}
 RESULTS = {
-    "map": lambda **o: simulate(ffc.Gaussian([0, 0.05], [0.2, 0.3, 0.4]), alpha=[1, 0.9], vectors=True, angular="all", **SHORT, **o),
+    "map": lambda **o: simulate(
+        ffc.Gaussian([0, 0.05], [0.2, 0.3, 0.4]),
+        alpha=[1, 0.9],
+        vectors=True,
+        angular="all",
+        **SHORT,
+        **o,
+    ),
     "lone": lambda **o: simulate(ffc.case("B"), bins=100, dt="1e-10", **SHORT, **o),
-    "scattered": lambda **o: simulate(ffc.Gaussian(*scattered([0, 0.1], [0.3, 0.2])), mu=[3e10, 1e10], **SHORT, **o),
+    "scattered": lambda **o: simulate(
+        ffc.Gaussian(*scattered([0, 0.1], [0.3, 0.2])), mu=[3e10, 1e10], **SHORT, **o
+    ),
     "cases": lambda **o: stability(ffc.case("A,B"), wavenumber=[0, 1e9], **o),
-    "beams": lambda **o: simulate(ffc.Beams([0.1, 1], [[1, 1], [1, 0.5]], 0.8), angular="end", **SHORT, **o),
-}  # fmt: skip
+    "beams": lambda **o: simulate(
+        ffc.Beams([0.1, 1], [[1, 1], [1, 0.5]], 0.8), angular="end", **SHORT, **o
+    ),
+}
 
 
 @pytest.mark.parametrize("kind", RESULTS)

@@ -110,7 +110,10 @@ def test_overwriting_keeps_the_old_result_until_the_new_one_is_whole(cli, full_d
 
 
 def test_a_disk_too_small_for_the_empty_file_leaves_nothing_behind(tmp_path):
-    code = "import resource, gpu_ffc.cli as c; resource.setrlimit(resource.RLIMIT_FSIZE, (50000, 50000)); c.main()"
+    code = (
+        "import resource, gpu_ffc.cli as c; resource.setrlimit(resource.RLIMIT_FSIZE, (50000, "
+        "50000)); c.main()"
+    )
     done = run_python("-c", code, *SMALL.split(), cwd=tmp_path)
     assert (done.returncode, done.stderr) == (2, "error: cannot write out.h5: File too large\n")
     assert not list(tmp_path.iterdir())
@@ -140,7 +143,8 @@ def test_signals_lose_nothing(cli):
                 process.kill()
         assert process.returncode == status
         assert number == signal.SIGKILL or "--resume" in errors
-        assert done < (done := finished_members("out.h5")) < 96
+        before, done = done, finished_members("out.h5")
+        assert before < done < 96
     assert (
         cli(LONGER, "--resume", "--threads", 2)[0]
         == cli(LONGER.replace("out", "whole"), "--threads", 2)[0]

@@ -144,7 +144,8 @@ def test_what_is_assumed_or_left_out_is_said(file):
         ("theta,eln|0,1|3,1", "degrees or radians"),
         ("theta_rad,eln|0,1|180,1", "line 3: theta_rad is 180"),
         ("v;eln|-1;1,500|1;2,250", "line 2: the comma in '1,500'"),
-        ("v;eln|-1.0;1,5|1;2", "line 2: the comma"),
+        ("v;eln|-1;1,5|1;2.000", "line 2: the comma"),
+        ("v,eln|#DIV/0!,1|-0.99,1|1,1", "line 2: v is '#DIV/0!'"),
         ("angle,density|-1,1|1,2", "unknown column 'angle'"),
         ("-1,5|v,eln|0,1|1,1", "line 1: numbers above the header"),
         ("v,eln", "no rows"),
@@ -186,6 +187,11 @@ def test_other_columns_of_moments_become_coordinates(file, tmp_path):
         [1, 1],
         3,
     )
+
+
+def test_a_carried_column_with_a_broken_number_is_not_kept_silently(file):
+    with pytest.warns(ffc.ResultWarning, match="line 3: r is 'n/a'.*kept as text"):
+        ffc.read_moments(file("r,n_nue,f_nue,n_nuebar,f_nuebar|1,1,0,1,0|n/a,1,0,1,0"))
 
 
 def test_beams_may_share_a_velocity(file):

@@ -101,6 +101,7 @@ def compute(make_job: Callable[..., Job], options: dict[str, Any]) -> int:
     if not quiet:
         files = " and ".join(report.printable(path) for path in (output, picture) if path)
         print(
-            f"{f'wrote {files}' if files else 'nothing was saved (use -o)'}; took {time.perf_counter() - started:.1f} s"
+            f"{f'wrote {files}' if files else 'nothing was saved (use -o)'}; took "
+            f"{time.perf_counter() - started:.1f} s"
         )
     return 0 if (result["status"] == Status.OK).all() else NOT_ALL_OK

@@ -22,7 +22,8 @@ _NPY_MARK, _ZIP_MARK = b"\x93NUMPY", b"PK\x03\x04"
 def require_small_enough(path: Path, size: int) -> None:
     if size > limits.INPUT_FILE_BYTES:
         raise InputError(
-            f"{path} holds {format_bytes(size)}, over the limit of {format_bytes(limits.INPUT_FILE_BYTES)}; "
+            f"{path} holds {format_bytes(size)}, over the limit of "
+            f"{format_bytes(limits.INPUT_FILE_BYTES)}; "
             "split it into several runs"
         )
 

@@ -14,10 +14,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+LEGACY_ENCODING = "cp1252"
 _LONGEST_LINE = 100_000
 
 
-def _encoding(path: Path) -> str:
+def detect_encoding(path: Path) -> str:
     with path.open("rb") as file:
         head = file.read(4096)
         for mark, encoding in _MARKS.items():
@@ -32,12 +33,12 @@ def _encoding(path: Path) -> str:
                 pass
         except UnicodeDecodeError:
             # Numbers and column names are ASCII in every code page; only titles can differ.
-            return "cp1252"
+            return LEGACY_ENCODING
     return "utf-8"
 
 
-def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
-    with io.TextIOWrapper(path.open("rb"), _encoding(path), errors="replace") as file:
+def numbered_lines(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
+    with io.TextIOWrapper(path.open("rb"), encoding, errors="replace") as file:
         for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
             if "\0" in line or len(line) == _LONGEST_LINE:
                 raise InputError(

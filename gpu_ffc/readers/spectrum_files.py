@@ -11,6 +11,7 @@ import numpy as np
 
 from gpu_ffc.errors import InputError, ResultWarning
 from gpu_ffc.readers.binary import read_binary, require_small_enough
+from gpu_ffc.readers.cells import to_number
 from gpu_ffc.readers.names import MOMENT_NAMES, TABLE_NAMES, likely_meant, recognise
 from gpu_ffc.readers.raw import RawTable
 from gpu_ffc.readers.text import read_text
@@ -45,7 +46,10 @@ def _check_unit(raw: RawTable, title: str, name: str, unit: str) -> None:
     if name == "theta":
         return  # refused later, with the reason
     if name not in RATES and not (name.startswith("n_") and squeezed in ("cm-3", "1/cm3", "/cm3")):
-        message = f"{raw.locate(None)}: the unit in {title!r} is not applied; `density_unit` sets that of densities"
+        message = (
+            f"{raw.locate(None)}: the unit in {title!r} is not applied; `density_unit` sets that "
+            "of densities"
+        )
         warnings.warn(message, ResultWarning, stacklevel=2)
 
 
@@ -58,7 +62,8 @@ def _sort_columns(raw: RawTable, names: dict[str, str]) -> tuple[Columns, Column
         if name is None:
             if meant := likely_meant(title, names):
                 raise InputError(
-                    f"{raw.locate(None)}: unknown column {title!r}; did you mean {meant}? If not, rename it"
+                    f"{raw.locate(None)}: unknown column {title!r}; did you mean {meant}? If not, "
+                    "rename it"
                 )
             if title in others:
                 raise InputError(f"{raw.locate(None)}: two columns are named {title!r}")
@@ -106,7 +111,8 @@ def _table_columns(raw: RawTable) -> Columns:
     if not any(title for title, _ in raw.columns):
         if len(raw.columns) != 2:
             raise InputError(
-                f"{raw.locate(0)}: {len(raw.columns)} columns and no header; name them, as in cos_theta,nue,nuebar"
+                f"{raw.locate(0)}: {len(raw.columns)} columns and no header; name them, as in "
+                "cos_theta,nue,nuebar"
             )
         raw.columns = [
             (name, values)
@@ -120,7 +126,8 @@ def _table_columns(raw: RawTable) -> Columns:
     known, others = _sort_columns(raw, TABLE_NAMES)
     if others and not ({"nue", "nuebar"} <= set(known) or "eln" in known):
         raise InputError(
-            f"{raw.locate(None)}: unknown column {next(iter(others))!r}; expected cos_theta, then nue and nuebar, or eln"
+            f"{raw.locate(None)}: unknown column {next(iter(others))!r}; expected cos_theta, then "
+            "nue and nuebar, or eln"
         )
     if others and raw.label.rpartition("/")[2] in ("", "0"):
         message = f"{raw.locate(None)}: not using the column {', '.join(map(repr, others))}"
@@ -168,6 +175,7 @@ def read_moments(path: FilePath) -> Moments:
             f"{raw.locate(0)}: no header; name the columns, as in n_nue,f_nue,n_nuebar,f_nuebar"
         )
     known, others = _sort_columns(raw, MOMENT_NAMES)
+    _warn_of_broken_numbers(raw)
     cells = {values.shape for values in known.values()}
     carried = {}
     for title, values in others.items():
@@ -180,6 +188,12 @@ def read_moments(path: FilePath) -> Moments:
                 stacklevel=2,
             )
     return Moments._from_cells(known, carried, raw.locate)
+
+
+def _warn_of_broken_numbers(raw: RawTable) -> None:
+    for position, complaint in raw.complaints.items():
+        if any(to_number(cell) is not None for cell in raw.columns[position][1][:100]):
+            warnings.warn(f"{complaint}; the column is kept as text", ResultWarning, stacklevel=2)
 
 
 def _as_labels(values: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -10,14 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from gpu_ffc.arrays import Array
-from gpu_ffc.errors import InputError
+from gpu_ffc.errors import InputError, ResultWarning
 from gpu_ffc.readers.cells import NumberColumns, to_number
-from gpu_ffc.readers.decoding import numbered_lines
+from gpu_ffc.readers.decoding import LEGACY_ENCODING, detect_encoding, numbered_lines
 from gpu_ffc.readers.names import recognise
 from gpu_ffc.readers.raw import RawTable
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_COMMENT = re.compile(r'\s*"?(#+|%+|!+|//)')
+# A spreadsheet's #DIV/0! or #N/A in the first column is a broken cell, not a comment.
+_COMMENT = re.compile(r'\s*"?(?!#[A-Z/0]+[!?]|#N/A|#{3,}[,;\t])(#+|%+|!+|//|```)')
 _EMPTY_OR_RULE = re.compile(r"[\s,;|\"]*|[\s,;|+]*[-=]{3}[-=\s,;|+]*")
 _SPACED_TITLE = re.compile(r'"[^"]*"|\S+(?:\s+(?:\[[^\]]*\]|\([^)]*\)))?')
 _LINES_SEARCHED, _ROWS_AT_ONCE = 2000, 20_000
@@ -34,7 +36,7 @@ class _Layout:
 
 
 def _split(text: str, delimiter: str) -> list[str]:
-    text = text.partition(" #")[0] if '"' not in text else text
+    text = text.partition(" # ")[0] if '"' not in text else text
     if delimiter == " ":
         text = " ".join(text.split())
     if '"' not in text:
@@ -163,7 +165,8 @@ def _rows(path: Path, lines: Iterable[Line], layout: _Layout) -> Iterator[tuple[
 
 def read_text(path: Path, names: dict[str, str]) -> RawTable:
     """`names` maps the spellings of known columns, by which the header is found."""
-    lines = numbered_lines(path)
+    encoding = detect_encoding(path)
+    lines = numbered_lines(path, encoding)
     head = list(islice(lines, _LINES_SEARCHED))
     layout = _find_layout(path, head, names)
 
@@ -186,6 +189,11 @@ def read_text(path: Path, names: dict[str, str]) -> RawTable:
     columns = [
         (title, np.concatenate(part)) for title, part in zip(layout.titles, parts, strict=True)
     ]
+    if encoding == LEGACY_ENCODING and not all(
+        "".join(columns[i][1]).isascii() for i in complaints
+    ):
+        message = f"{path} is not UTF-8; its text cells are read as {encoding}"
+        warnings.warn(message, ResultWarning, stacklevel=2)
     return RawTable(
         str(path), columns, np.concatenate(line_parts), layout.header_line, complaints=complaints
     )

@@ -25,13 +25,15 @@ def cautions(result: xr.Dataset) -> list[str]:
     if "under_resolved" in result and result.attrs.get("bins") != "auto":
         notes += _note(
             result["under_resolved"] == 1,
-            f"not resolved by {result.attrs.get('bins')} bins, whose growth rate or moments differ from "
+            f"not resolved by {result.attrs.get('bins')} bins, whose growth rate or moments "
+            "differ from "
             "the continuum's (see under_resolved); raise `bins` or leave it at auto",
         )
     if "final_flux_factor" in result and "lepton_flux" in result:
         notes += _note(
             result["lepton_flux"] == 0,
-            "F is undefined and NaN, because the initial lepton flux D1z(0) is zero; use the survival probability",
+            "F is undefined and NaN, because the initial lepton flux D1z(0) is zero; use the "
+            "survival probability",
         )
     return notes
 

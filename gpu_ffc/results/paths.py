@@ -124,5 +124,6 @@ def require_memory(size: int, subject: str, advice: str) -> None:
     limit = _memory_limit()
     if size > 0.7 * limit:
         raise InputError(
-            f"{subject} {format_bytes(size)}, too much for {format_bytes(limit)} of memory; {advice}"
+            f"{subject} {format_bytes(size)}, too much for {format_bytes(limit)} of memory; "
+            f"{advice}"
         )

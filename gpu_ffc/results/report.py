@@ -106,7 +106,8 @@ def _comparison(result: xr.Dataset) -> list[str]:
     if gap.size < 2:
         return []
     return [
-        f"final F against the pendulum's prediction: median gap {np.median(gap):.1e}, largest {gap.max():.1e}"
+        f"final F against the pendulum's prediction: median gap {np.median(gap):.1e}, largest "
+        f"{gap.max():.1e}"
     ]
 
 
@@ -125,7 +126,8 @@ def summary(result: xr.Dataset) -> str:
     )
     shape = " x ".join(f"{size} {printable(dim)}" for dim, size in status.sizes.items())
     lines = [
-        f"{status.size:,} member{'s' * (status.size != 1)}{f' ({shape})' if shape else ''}: {counts}"
+        f"{status.size:,} member{'s' * (status.size != 1)}{f' ({shape})' if shape else ''}: "
+        f"{counts}"
     ]
     lines += (_member_table if status.size <= _MOST_ROWS else _range_table)(result, columns)
     lines += _comparison(result)

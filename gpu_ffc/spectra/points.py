@@ -80,7 +80,8 @@ def sorted_distinct(columns: Columns, locate: Locate) -> Columns:
     if conflict.size:
         first, second = (int(row) for row in order[conflict[0] : conflict[0] + 2])
         raise InputError(
-            f"{locate(second)}: conflicting duplicate of cos_theta = {columns['cos_theta'][first]:g}, "
+            f"{locate(second)}: conflicting duplicate of cos_theta = "
+            f"{columns['cos_theta'][first]:g}, "
             f"which has other values at {locate(first).rpartition(', ')[2]}"
         )
     keep = order[np.concatenate([[True], ~repeat])]

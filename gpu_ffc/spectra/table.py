@@ -99,7 +99,8 @@ class Table(Spectrum):
             tables.append(columns)
             if differ := (set(columns) ^ set(tables[0])) & {"weight", "damping", "damping_bar"}:
                 raise InputError(
-                    f"{locate(None)}: {min(differ)} must be given for all spectra of a run or for none"
+                    f"{locate(None)}: {min(differ)} must be given for all spectra of a run or for "
+                    "none"
                 )
 
         data = xr.Dataset()

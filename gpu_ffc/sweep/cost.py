@@ -60,8 +60,10 @@ def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
             else "check `mu`, `damping` and `density_unit`"
         )
         raise InputError(
-            f"`t_end` of {settings.t_end:g} s would take about {most:.1e} steps per member, over the limit of "
-            f"{limits.ESTIMATED_STEPS:.0e}; shorten it (2.5us is a unit too), {remedy}, or raise `max_steps`"
+            f"`t_end` of {settings.t_end:g} s would take about {most:.1e} steps per member, over "
+            "the limit of "
+            f"{limits.ESTIMATED_STEPS:.0e}; shorten it (2.5us is a unit too), {remedy}, or raise "
+            "`max_steps`"
         )
 
     equal = sample.equal_rates

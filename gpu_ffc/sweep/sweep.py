@@ -82,7 +82,8 @@ def _rates(
         )
         if unequal:
             raise InputError(
-                "`alpha` other than 1 damps neutrinos and antineutrinos differently, so the spectrum "
+                "`alpha` other than 1 damps neutrinos and antineutrinos differently, so the "
+                "spectrum "
                 "needs nue and nuebar; eln alone is not enough"
             )
     return rates

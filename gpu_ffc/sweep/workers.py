@@ -139,7 +139,8 @@ class Remote(Workers):
             job = self._dumps((work, population))
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise InputError(
-                f"the spectrum cannot be sent to the `executor` ({error}); define its function in a module"
+                f"the spectrum cannot be sent to the `executor` ({error}); define its function in "
+                "a module"
             ) from error
         try:
             return self._executor.submit(_run_on_worker, gpu_ffc.__version__, self._backend, job)

@@ -1,7 +1,9 @@
 """Give a solver the loosest tolerances that the accuracy allows, and time it there."""
 
 import time
-from dataclasses import dataclass
+import timeit
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +18,17 @@ class Timing:
     seconds: float  # per member
     error: float
     setting: str
+    again: Callable[[], float] | None = None  # times the same work once more
+
+
+def best_of(field: dict[str, Timing], rounds: int) -> dict[str, Timing]:
+    """Contenders take turns, so that a busy spell of the machine cannot hit just one."""
+    for _ in range(rounds - 1):
+        field = {
+            name: replace(t, seconds=min(t.seconds, t.again())) if t.again else t
+            for name, t in field.items()
+        }
+    return field
 
 
 def _attempt(
@@ -37,11 +50,12 @@ def _attempt(
         if not errors[-1] <= accuracy:
             order.insert(0, order.pop(order.index(member)))
             return None
-    return Timing(
-        (time.perf_counter() - started) / len(order),
-        max(errors),
-        f"rtol {rtol:.0e}, atol {atol:.0e}",
-    )
+    seconds = (time.perf_counter() - started) / len(order)
+
+    def again() -> float:
+        return timeit.timeit(lambda: list(solve(problems, rtol, atol)), number=1) / len(problems)
+
+    return Timing(seconds, max(errors), f"rtol {rtol:.0e}, atol {atol:.0e}", again)
 
 
 def fastest_accurate(
