@@ -3,7 +3,7 @@
     python scripts/check_error_bars.py [--members 300] [--seed 0]
 
 alpha is from 0.8 to 1.1 and the damping from 0.5 to 4 times the default. A sixth of the members
-lie close to D₀ = 0 and a sixth close to the stability boundary. Takes about 4 s per member and core.
+lie close to D₀ = 0 and a sixth close to the stability boundary. Takes seconds per member.
 """
 
 import argparse

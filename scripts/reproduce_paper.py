@@ -211,7 +211,7 @@ def convergence(sizes: Sizes) -> Figure:
 
 
 def fitted_level(result: xr.Dataset) -> tuple[float, int]:
-    """A in 1 − f = (1 − A)(1 − cos ϑ_min), by least squares over settled members with weak damping."""
+    """A in 1 − f = (1 − A)(1 − cos ϑ_min), fitted to the settled, weakly damped members."""
     chosen = ((result["settled"] == 1) & (result["growth_rate"] > 20 * DAMPING)).values
     depth, loss = (
         1 - result[name].values[chosen] for name in ("cos_theta_min", "final_flux_factor")

@@ -82,7 +82,7 @@ def test_files_of_format_version_1_still_open():
     assert run.format_version == modes.format_version == 1
     assert run.final_flux_factor.sel(case="B", alpha=1) == pytest.approx(0.580684, abs=1e-4)
     assert dict(run.lepton_flux_vector.sizes) == {"case": 2, "alpha": 2, "time": 5, "component": 3}
-    assert (len(run.data_vars), len(modes.data_vars)) == (26, 19)
+    assert (len(run.data_vars), len(modes.data_vars)) == (26, 15)
     assert "4 ok" in ffc.summary(run)
     xr.testing.assert_allclose(stability(ffc.spectrum_of(modes)).growth_rate, modes.growth_rate)
 

@@ -177,7 +177,8 @@ def test_bad_moments_name_the_file_the_line_and_the_cause(file, text, message):
 
 
 def test_other_columns_of_moments_become_coordinates(file, tmp_path):
-    text = "cell,r / km,time,zone,n_e,n_nue,f_nue,n_nuebar,f_nuebar|7,20.5,1,$in$,3,1e33,0,1e32,0|9,21,1,out,3,1e33,0,1e32,0"
+    text = "cell,r / km,time,zone,n_e,n_nue,f_nue,n_nuebar,f_nuebar"
+    text += "|7,20.5,1,$in$,3,1e33,0,1e32,0|9,21,1,out,3,1e33,0,1e32,0"
     ffc.stability(ffc.read_moments(file(text)), output=tmp_path / "out.h5")
     result = ffc.load(tmp_path / "out.h5")
     assert result.sel(cell=7).r_km == 20.5

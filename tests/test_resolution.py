@@ -57,6 +57,18 @@ def test_narrow_modes_near_zero_lepton_number_are_resolved():
     assert fine.final_flux_factor.min() < 0.7
 
 
+@pytest.mark.parametrize(("slope", "seed"), [(1, 1e-6), (0, 0.05)])
+def test_equal_rates_that_make_no_pendulum_converge_too(slope, seed):
+    def spectrum(v):
+        nue, nuebar = family(v, 0.02, 0.4)
+        return {"nue": nue, "nuebar": nuebar, "damping": 2.5e6 * (1 + slope * v)}
+
+    options = {"seed": seed, "t_end": "0.6us", "samples": 2, "method": "dop853"}
+    result = simulate(ffc.Function(spectrum), **options)
+    fine = simulate(ffc.Function(spectrum), bins=6000, tol=1e-8, **options)
+    assert abs(result.final_flux_factor - fine.final_flux_factor) <= result.error_estimate <= 1e-3
+
+
 def test_a_finer_accuracy_is_reached():
     result = simulate(ffc.case("B"), accuracy=1e-6, samples=2)
     assert result.error_estimate <= 1e-6

@@ -22,6 +22,7 @@ CASE_B_GROWTH = 2.58151e-3 * 3e10 - 2.5e6
         ffc.Table(midpoints(40), *family(midpoints(40), 0.02, 0.4)),
         ffc.Table(V, eln=np.subtract(*CASE_B)),
         ffc.Table(V, CASE_B[0] + 0.1, CASE_B[1] + 0.1, nux=0.1),
+        ffc.Table(midpoints(1500), *np.round(family(midpoints(1500), 0.02, 0.4), 5)),
         ffc.Function(family, a=0.02, b=0.4),
         ffc.Function(lambda v: np.subtract(*family(v, 0.02, 0.4))),
     ],

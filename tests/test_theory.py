@@ -135,7 +135,7 @@ def test_narrow_modes_near_zero_lepton_number_are_found():
 
 
 def test_growth_falls_linearly_to_the_stability_boundary():
-    """There the mode sits on the crossing v*, and the principal value of ∫ v g / (v − v*) vanishes."""
+    """There the mode sits on the crossing v*, and ∫ v g / (v − v*) vanishes."""
 
     def principal_value(b):
         crossing = 1 - b * np.sqrt(2 * np.log(0.1 / b / 0.11))

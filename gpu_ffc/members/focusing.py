@@ -16,7 +16,7 @@ _PATCHES, _PATCH_WIDTH = 8, 0.08
 _FEATURE_DENSITY = 5  # far from any focus, on the coarsest grid
 _MARGIN = 1.1
 _SMOOTH_GAIN, _ROUGH_GAIN = 1.2, 2.3
-_PLAINLY_ROUGH = 4e-3  # grid-scale ripple in Pz
+PLAINLY_ROUGH = 4e-3  # grid-scale ripple in Pz
 
 
 def feature_focus(task: Task) -> Focus:
@@ -83,6 +83,6 @@ def refined_need(focus: Focus, velocity: Array, ripples: Array) -> Array:
     cell = np.minimum(((velocity + 1) / 2 * PROBES.size).astype(int), PROBES.size - 1)
     np.maximum.at(rough, (np.arange(members)[:, None], cell), ripples)
     widened = sliding_window_view(np.pad(rough, ((0, 0), (1, 1))), 3, axis=1).max(axis=2)
-    rough = np.minimum(widened / _PLAINLY_ROUGH, 1)
+    rough = np.minimum(widened / PLAINLY_ROUGH, 1)
     density = focus.density(np.broadcast_to(PROBES, rough.shape)) * (nodes / focus.total())[:, None]
     return density * (_SMOOTH_GAIN + (_ROUGH_GAIN - _SMOOTH_GAIN) * rough)

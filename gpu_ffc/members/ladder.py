@@ -13,7 +13,9 @@ TIGHTEST_TOL = 1e-14
 # Few distinct sizes, so that many members share each array operation.
 _NODES = np.array([12, 16, *(step * 4 * 2**octave for octave in range(8) for step in (6, 8, 10))])
 _NODES = _NODES[_NODES <= 4096]
-_FEWEST_UNEQUAL_NODES = 40
+_FEWEST_INTRICATE_NODES = 40
+_LARGEST_SMALL_SEED = 2e-3
+_FEWEST_NODES_TO_SHOW_RIPPLES = 64
 _LEAST_GAIN = 1.3
 
 
@@ -31,14 +33,18 @@ class Ladder:
         self.tol = first_tol
         self.faithful = np.ones(count, bool)
         self._climbs = np.zeros(count, int)
-        self._unequal = ~task.population.equal_rates & (self._beams is None)
+        # One damping rate and a small seed make a pendulum, whose P(v) stays smooth.
+        pendulum = np.isfinite(task.population.common_damping) & (
+            task.population.seed <= _LARGEST_SMALL_SEED
+        )
+        self.intricate = ~pendulum & (self._beams is None)
         if self._beams:
             self.nodes = np.count_nonzero(self._beams.width, axis=1)
             return
         self._features = focusing.feature_focus(task)
         self._initial_need = focusing.initial_need(task)
         self._focus, nodes = focusing.covering(self._features, self._initial_need)
-        fewest = np.where(self._unequal, np.maximum(nodes, _FEWEST_UNEQUAL_NODES), 0)
+        fewest = np.where(self.intricate, np.maximum(nodes, _FEWEST_INTRICATE_NODES), 0)
         self.nodes = np.minimum(_rounded_up(fewest), self._ceiling(np.arange(count)))
 
     def _ceiling(self, members: Array) -> Array:
@@ -74,21 +80,26 @@ class Ladder:
 
     def climb(self, members: Array, last: Solution) -> None:
         """Move up from the runs in `last`, which holds every member."""
+        if not self._beams:
+            self._add_nodes(members, last)
         # The tolerance must fall severalfold, or the two runs share their time error.
-        # Equal rates converge fast in angle, so a disagreement is likely the time step's fault.
-        first, unequal = self._climbs[members] == 0, self._unequal[members]
-        tighter = np.where(first, 10, np.where(unequal, 5, 30))
+        # A pendulum converges fast in angle, so a disagreement is likely the time step's fault.
+        tighter = np.where(self._climbs[members] == 0, 10, np.where(self.intricate[members], 5, 30))
         self.tol[members] = np.maximum(self.tol[members] / tighter, TIGHTEST_TOL)
         self._climbs[members] += 1
-        if self._beams:
-            return
+
+    def _add_nodes(self, members: Array, last: Solution) -> None:
         wanted = _LEAST_GAIN * self.nodes
-        for nodes, places in groups_of(self.nodes[members[unequal]]):
-            group = members[unequal][places]
-            focus = self._focus[group]
+        for nodes, places in groups_of(self.nodes[members]):
+            group = members[places]
             ripples = focusing.ripple(np.stack([pz[:nodes] for pz in last.final_pz[group]]))
-            need = focusing.refined_need(focus, focus.grid(nodes).velocity, ripples)
-            need = np.maximum(need, self._initial_need[group])
-            self._focus[group], covering_nodes = focusing.covering(self._features[group], need)
-            wanted[group] = np.maximum(wanted[group], 0.9 * covering_nodes)
+            if nodes >= _FEWEST_NODES_TO_SHOW_RIPPLES:
+                self.intricate[group] |= ripples.max(axis=1) > focusing.PLAINLY_ROUGH
+            group, ripples = group[self.intricate[group]], ripples[self.intricate[group]]
+            if group.size:
+                focus = self._focus[group]
+                need = focusing.refined_need(focus, focus.grid(nodes).velocity, ripples)
+                need = np.maximum(need, self._initial_need[group])
+                self._focus[group], covering_nodes = focusing.covering(self._features[group], need)
+                wanted[group] = np.maximum(wanted[group], 0.9 * covering_nodes)
         self.nodes[members] = _rounded_up(wanted[members])

@@ -16,9 +16,10 @@ from gpu_ffc.status import Status
 # Shares of t_end at which runs are compared: an oscillating F can agree once by chance.
 CHECKPOINTS = np.array([0.9, 0.9382, 0.9764, 1])
 
-# The estimate is this many times the difference between two runs. Unequal rates converge less
-# regularly in angle.
-_SAFETY_EQUAL, _SAFETY_UNEQUAL = 2, 3
+# The estimate is this many times the difference between two runs. Fine structure in angle
+# converges less regularly.
+_SAFETY_SMOOTH, _SAFETY_INTRICATE = 2, 3
+_MOST_STALLS = 3
 _QUIET = 1e-2  # of the accuracy
 
 Solver = Callable[[Batch], Solution]
@@ -78,7 +79,6 @@ def to_accuracy(task: Task, solve: Solver, checkpoints: Array) -> Resolved:
     """
     modes = task.analysis.modes
     quiet, accuracy = task.quiet, task.accuracy
-    safety = np.where(task.population.equal_rates, _SAFETY_EQUAL, _SAFETY_UNEQUAL)
     members = np.arange(quiet.size)
     ladder = Ladder(task, task.loosened(np.where(quiet, 1, 10) * task.tol))
 
@@ -91,7 +91,7 @@ def to_accuracy(task: Task, solve: Solver, checkpoints: Array) -> Resolved:
 
     while True:
         going = (estimate[members] > accuracy) & (best.status[members] == Status.OK)
-        members = members[going & ~ladder.at_top(members) & (stalls[members] < 2)]
+        members = members[going & ~ladder.at_top(members) & (stalls[members] < _MOST_STALLS)]
         if not members.size:
             break
         ladder.climb(members, best)
@@ -101,8 +101,9 @@ def to_accuracy(task: Task, solve: Solver, checkpoints: Array) -> Resolved:
             _fingerprint(run, checkpoints, modes.has_flux[members])
             for run in (finer, best[members])
         )
+        safety = np.where(ladder.intricate[members], _SAFETY_INTRICATE, _SAFETY_SMOOTH)
         with np.errstate(invalid="ignore"):
-            error = safety[members] * np.abs(new - old).max(axis=1) + TIGHTEST_TOL
+            error = safety * np.abs(new - old).max(axis=1) + TIGHTEST_TOL
         # Chaotic motion never converges: give up when the tightest tolerance no longer helps.
         stalls[members] += (ladder.tol[members] <= TIGHTEST_TOL) & (error > estimate[members] / 2)
         best[members], estimate[members] = finer, error

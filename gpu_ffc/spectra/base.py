@@ -29,6 +29,8 @@ class Profiles:
     columns: Columns
     # Every feature of a row shows on 16 points between two of its breaks.
     breaks: Array = field(default_factory=lambda: np.array([[-1.0, 1.0]]))
+    # How closely theory must fit it on each panel, against the whole spectrum's integral.
+    fit_tolerance: float = 1e-9
 
     def __getitem__(self, rows: Array) -> "Profiles":
         return replace(

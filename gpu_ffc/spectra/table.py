@@ -13,6 +13,7 @@ from gpu_ffc.spectra.base import POINT, Columns, Profiles, Spectrum, distinct_ro
 from gpu_ffc.spectra.interpolation import Interpolant
 
 COLUMNS = ("cos_theta", "nue", "nuebar", "nux", "nuxbar", "eln", "weight", "damping", "damping_bar")
+_FIT_TOLERANCE = 1e-7  # any closer would only follow the rounding of the numbers
 
 
 def _beam_densities(v: Array, velocity: Array, width: Array, **columns: Array) -> Columns:
@@ -127,7 +128,9 @@ class Table(Spectrum):
             columns = {name: values[member, present] for name, values in rows.items()}
             curves.append(Interpolant({n: c for n, c in columns.items() if np.isfinite(c[0])}))
         breaks = np.array([curve.breaks for curve in curves])[key]
-        return Profiles(evaluate_curves, {"key": key, "curve": ragged(curves)[key]}, breaks)
+        return Profiles(
+            evaluate_curves, {"key": key, "curve": ragged(curves)[key]}, breaks, _FIT_TOLERANCE
+        )
 
     @staticmethod
     def _beam_profiles(rows: Columns) -> Profiles:

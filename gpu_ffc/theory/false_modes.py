@@ -21,7 +21,7 @@ _DENSITIES = 4 * 2 ** (np.arange(28) / 3)  # nodes per unit of v
 def needed_density(
     dispersion: Dispersion, members: Array, v: Array, gas: Gas, rate: Array
 ) -> Array:
-    """Nodes per unit of v, as (members, points), above which false modes grow slower than `rate`."""
+    """Nodes per unit of v, as (members, points), that hold false modes to the growth `rate`."""
     slope = np.abs(dispersion.slope[members, None])
     omega = dispersion.slope[members, None] * v + 1j * rate[:, None]
     i0, i1, i2 = dispersion.integrals(np.repeat(members, v.size), omega.ravel()).reshape(

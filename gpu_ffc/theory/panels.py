@@ -14,9 +14,9 @@ _TO_LEGENDRE = legendre.legvander(NODES, ORDER - 1) * WEIGHTS[:, None] * (np.ara
 _NODES_AND_ENDS = np.concatenate([NODES, [-1.0, 1.0]])
 _AT_LOWER_END = (-1.0) ** np.arange(ORDER)
 
-_TOLERANCE = 1e-9  # of a panel's integral, against the whole spectrum's
+_WORST_FIT = 1e-3  # of the spectrum's integral, once the panels have run out
 _DAMPING_TOLERANCE = 1e-4  # the rate is taken as linear on each panel
-_MOST_HALVINGS, _MOST_PANELS = 34, 1024
+_MOST_HALVINGS, _MOST_PANELS = 34, 300
 
 
 def legendre_coefficients(values: Array) -> Array:
@@ -70,7 +70,7 @@ def make_panels(population: Population) -> Panels:
     kept: list[tuple[Array, Array, Array]] = []
     kept_size = np.zeros(count)
     panel_count = np.bincount(member, minlength=count)
-    too_rough = np.zeros(count, bool)
+    left_over = np.zeros(count)
     for halvings in range(_MOST_HALVINGS + 1):
         gas = population[member].at(centre[:, None] + half[:, None] * _NODES_AND_ENDS)
         equal = population.equal_rates[member]
@@ -80,14 +80,14 @@ def make_panels(population: Population) -> Panels:
         magnitude = np.abs(gas.eln) + 1e-4 * (np.abs(gas.weight) + np.abs(gas.weight_bar))
         size = (magnitude[:, :ORDER] * WEIGHTS).sum(axis=1) * half
         scale = kept_size + np.bincount(member, size, count)
-        split = misfit * half > _TOLERANCE * scale[member]
+        split = misfit * half > population.profiles.fit_tolerance * scale[member]
         split |= (_bent(gas.damping) | _bent(gas.damping_bar)) & (half > 2e-3)
 
         panel_count += np.bincount(member[split], minlength=count)
-        too_rough |= panel_count > _MOST_PANELS
-        split &= ~too_rough[member] & (halvings < _MOST_HALVINGS)
+        split &= (panel_count <= _MOST_PANELS)[member] & (halvings < _MOST_HALVINGS)
         kept.append((member[~split], centre[~split], half[~split]))
         kept_size += np.bincount(member[~split], size[~split], count)
+        left_over += np.bincount(member[~split], (misfit * half)[~split], count)
         if not split.any():
             break
         member, half = np.repeat(member[split], 2), np.repeat(half[split] / 2, 2)
@@ -97,4 +97,4 @@ def make_panels(population: Population) -> Panels:
     order = np.lexsort((centre, member))
     member, centre, half = member[order], centre[order], half[order]
     gas = population[member].at(centre[:, None] + half[:, None] * NODES)
-    return Panels(member, centre, half, gas, too_rough)
+    return Panels(member, centre, half, gas, too_rough=left_over > _WORST_FIT * kept_size)
