@@ -1,6 +1,7 @@
 """The largest requests that are taken on. All lie well above real use."""
 
 MEMBERS = 50_000_000
+RANGE_COUNT = 5_000_000  # in start:stop:count, which is spelt out before members are counted
 FUNCTION_SPECTRA = 200_000  # each is tabulated and kept
 BEAMS = 20_000  # of a discrete spectrum, whose analysis takes their number squared
 BINS = 200_000

@@ -20,10 +20,10 @@ def _parse_text(name: str, text: str, convert: units.Converter) -> Array:
         raise InputError(f"`{name}` needs a number, a comma list or start:stop:count, not {text!r}")
     start, stop = convert(name, parts[0]), convert(name, parts[1])
     try:
-        count = units.whole_number(name, parts[2], 1 if start == stop else 2, limits.MEMBERS)
+        count = units.whole_number(name, parts[2], 1 if start == stop else 2, limits.RANGE_COUNT)
     except InputError:
         raise InputError(
-            f"`{name}` needs a whole count from 2 to {limits.MEMBERS:,} in start:stop:count, "
+            f"`{name}` needs a whole count from 2 to {limits.RANGE_COUNT:,} in start:stop:count, "
             f"not {parts[2]!r}"
         ) from None
     return np.linspace(start, stop, count)

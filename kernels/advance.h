@@ -25,7 +25,8 @@ FFC_INLINE double error_scale_squared(const Progress& now) {
 template <class Method>
 FFC_INLINE double step_factor(double error_squared) {
   if (error_squared == 0) return MAX_STEP_FACTOR;
-  const double factor = sqrt(sqrt(sqrt(sqrt(Method::target_error * Method::target_error / error_squared))));
+  constexpr double target_squared = Method::target_error * Method::target_error;
+  const double factor = sqrt(sqrt(sqrt(sqrt(target_squared / error_squared))));
   if (!(factor > MIN_STEP_FACTOR)) return MIN_STEP_FACTOR;  // NaN too
   return factor < MAX_STEP_FACTOR ? factor : MAX_STEP_FACTOR;
 }

@@ -139,7 +139,7 @@ PyObject* advance_members(PyObject*, PyObject* arguments) {
 PyMethodDef FUNCTIONS[] = {
     {"instruction_sets", instruction_sets, METH_NOARGS, "What this processor runs, widest first."},
     {"struct_sizes", struct_sizes, METH_NOARGS, "Bytes of Member, Progress, Sample and Problem."},
-    {"advance", advance_members, METH_VARARGS, "advance(instruction_set, method, problem, first, end)"},
+    {"advance", advance_members, METH_VARARGS, "advance(set, method, problem, first, end)"},
     {nullptr, nullptr, 0, nullptr},
 };
 

@@ -28,7 +28,7 @@ ALL_CASES = ffc.case("A,B,C,D")
 
 @dataclass(frozen=True)
 class Sizes:
-    map_side: int = 48
+    map_side: int = 32
     samples: int = 5001
     bins: tuple[int, int] = (1000, 3000)
     accuracy: float = 1e-3

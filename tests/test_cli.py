@@ -108,7 +108,7 @@ def test_members_that_fail_are_saved_with_status_3(cli):
         ("info absent.h5", "does not exist"),
         # Beyond the limits.
         ("run --a 0:0.1:100000 --b 0.1:1:100000", "10,000,000,000 members"),
-        ("run --a 0:0.1:1e12 --b 1", "50,000,000"),
+        ("run --a 0:0.1:1e12 --b 1", "5,000,000"),
         ("run --case B --bins 1e9", "--bins"),
         ("run --case B --samples 1e9", "--samples"),
         ("run --case B --samples 1e6 --angular all", "lower --samples"),

@@ -12,6 +12,7 @@ from gpu_ffc.backends.batch import Backend, Batch, Heartbeat, Solution, Stepping
 from gpu_ffc.errors import BackendError
 
 INSTALL_HINT = "install the extra cuda12 or cuda13 to match the driver: pip install '.[cuda12]'"
+_TOOLKIT_HINT = "if NVRTC or its headers are missing, pip install 'cupy-cuda12x[ctk]' (or 13x)"
 
 # The first launch is sized for a slow card. Later ones are sized from the time taken.
 # Each pair is (without, with) a display watchdog, which kills kernels after about 2 s.
@@ -90,8 +91,15 @@ class CudaBackend(Backend):
                     f"the GPU has no room for one member of {batch.sizes[0]:,} beams; "
                     "lower `bins` or `samples`, or set `backend` to cpu"
                 ) from None
-        except (OSError, RuntimeError, self._cupy.cuda.compiler.CompileException) as error:
-            raise BackendError(f"the GPU cannot run the kernel: {first_line(error)}") from error
+        except (
+            ImportError,
+            OSError,
+            RuntimeError,
+            self._cupy.cuda.compiler.CompileException,
+        ) as error:
+            raise BackendError(
+                f"the GPU cannot run the kernel: {first_line(error)}; {_TOOLKIT_HINT}"
+            ) from error
         # Outside the handler, whose traceback would keep the device arrays alive.
         middle = len(batch) // 2
         first = self.solve(batch.part(0, middle), stepping, lambda share: heartbeat(share / 2))
@@ -120,7 +128,8 @@ class CudaBackend(Backend):
         on_device["scratch"] = cupy.empty(scratch, dtype=np.float64)
         addresses = {name: array.data.ptr for name, array in on_device.items()}
 
-        watchdog = bool(cupy.cuda.Device(self.device).attributes["KernelExecTimeout"])
+        # CuPy leaves out what the driver will not tell; short launches are then the safe side.
+        watchdog = bool(cupy.cuda.Device(self.device).attributes.get("KernelExecTimeout", True))
         in_flight = max(
             len(batch) * max(beams, cuda_source.WARP), _LEAST_BEAMS_IN_FLIGHT, 100 * beams
         )

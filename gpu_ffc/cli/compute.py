@@ -72,10 +72,12 @@ def compute(make_job: Callable[..., Job], options: dict[str, Any]) -> int:
     inputs = [path for name in ("spectrum", "moments", "beams") for path in sources[name] or ()]
     _refuse_shared_paths(inputs, output, picture)
     job = make_job(_spectrum(sources), executor=None, **options)
+    # A resumed run may have drawn its picture already.
+    redraw = overwrite or bool(resume and output and output.exists())
     if picture:
         from gpu_ffc.plots import figure
 
-        figure.picture_path("plot", picture, overwrite or resume)
+        figure.picture_path("plot", picture, redraw)
 
     def announce(text: str) -> None:
         if not quiet:
@@ -91,7 +93,7 @@ def compute(make_job: Callable[..., Job], options: dict[str, Any]) -> int:
         else:
             print(with_flags(report.summary(result)))
         if picture:
-            figure.plot(result, picture, overwrite=overwrite or resume)
+            figure.plot(result, picture, overwrite=redraw)
     except Interrupted as interruption:
         if output:
             interruption.add_note(

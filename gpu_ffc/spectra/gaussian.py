@@ -27,6 +27,7 @@ class Gaussian(Spectrum):
     def __init__(self, a: Any, b: Any) -> None:
         a, b = as_parameter("a", a), as_parameter("b", b)
         require("a", a, a.values <= 0.45, "at most 0.45, or the antineutrino density is negative")
+        require("a", a, a.values >= -1e6, "at least -1e6")
         require("b", b, b.values > 0, "positive")
         require("b", b, b.values >= 1e-6, "at least 1e-6")
         a.attrs = {"long_name": "a", "units": "1"}

@@ -148,7 +148,8 @@ inline bool run_block(Order order) {
   for (;;) {
     std::vector<Wait> stops;
     for (int warp : turns(blockDim.x / 32, order)) stops.push_back(run_warp(warp, order));
-    if (stops[0] == Wait::NONE || size_t(std::count(stops.begin(), stops.end(), stops[0])) != stops.size()) {
+    const bool together = std::equal(stops.begin() + 1, stops.end(), stops.begin());
+    if (stops[0] == Wait::NONE || !together) {
       fibers.clear();
       return false;
     }
