@@ -136,7 +136,7 @@ def heyoka(example: Problem) -> Solver:
         return hy.taylor_adaptive_batch(system, start, tol=tol, compact_mode=True, fast_math=True)
 
     def solve(problems: Sequence[Problem], rtol: float, atol: float) -> Iterator[float]:
-        stepper = integrator(atol * example.bin_width)  # its one tolerance is absolute below 1
+        stepper = integrator(10 * atol)  # its one tolerance is absolute, and its steps cautious
         for first in range(0, len(problems), lanes):
             batch = list(problems[first : first + lanes])
             stepper.set_time(0.0)
