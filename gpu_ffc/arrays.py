@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Columns = dict[str, Array]
 
 
 def groups_of(keys: Array) -> Iterator[tuple[int, Array]]:

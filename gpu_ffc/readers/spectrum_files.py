@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from gpu_ffc.arrays import Columns
 from gpu_ffc.errors import InputError, ResultWarning
 from gpu_ffc.readers.binary import read_binary, require_small_enough
 from gpu_ffc.readers.cells import to_number
@@ -16,7 +17,7 @@ from gpu_ffc.readers.names import MOMENT_NAMES, TABLE_NAMES, likely_meant, recog
 from gpu_ffc.readers.raw import RawTable
 from gpu_ffc.readers.text import read_text
 from gpu_ffc.results.paths import require_file
-from gpu_ffc.spectra.base import RATES, Columns
+from gpu_ffc.spectra.base import RATES
 from gpu_ffc.spectra.moments import Moments
 from gpu_ffc.spectra.points import refuse_where
 from gpu_ffc.spectra.table import Beams, Table

@@ -27,6 +27,7 @@ _STABILITY_COLUMNS = {
     "precession_frequency": "frequency (1/s)",
     "unstable_modes": "unstable modes",
     "crossings": "crossings",
+    "first_crossing": "first at v",
     "cos_theta_min": "cos theta_min",
     "predicted_flux_factor": "predicted F",
 }
@@ -115,6 +116,10 @@ def summary(result: xr.Dataset) -> str:
     """The table and notes that the command line prints."""
     require_result(result)
     status = result["status"]
+    if "crossing" in result.dims and "crossing_cos_theta" in result:
+        result = result.assign(
+            first_crossing=result["crossing_cos_theta"].isel(crossing=0, drop=True)
+        )
     choices = _SIMULATION_COLUMNS if "final_flux_factor" in result else _STABILITY_COLUMNS
     columns = {
         name: title

@@ -8,13 +8,11 @@ from typing import ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from gpu_ffc.arrays import Array, groups_of
+from gpu_ffc.arrays import Array, Columns, groups_of
 
 SPECIES = ("nue", "nuebar", "nux", "nuxbar")
 RATES = ("damping", "damping_bar")
 POINT = "input_point"  # the dimension along a tabulated spectrum; every other one is swept
-
-Columns = dict[str, Array]
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import unicodedata
 import numpy as np
 import xarray as xr
 
+from gpu_ffc.arrays import Columns
 from gpu_ffc.results.variables import INPUT_PREFIX, RESERVED_NAMES
-from gpu_ffc.spectra.base import Columns
 
 
 def carried_coordinates(columns: Columns, dim: str, taken: set[str]) -> dict[str, xr.Variable]:

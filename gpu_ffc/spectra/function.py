@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gpu_ffc import limits
-from gpu_ffc.arrays import Array, ragged
+from gpu_ffc.arrays import Array, Columns, ragged
 from gpu_ffc.errors import InputError
 from gpu_ffc.parameters import as_parameter, with_coordinates
 from gpu_ffc.spectra import points
@@ -17,7 +17,6 @@ from gpu_ffc.spectra.base import (
     POINT,
     RATES,
     SPECIES,
-    Columns,
     Profiles,
     Spectrum,
     distinct_rows,

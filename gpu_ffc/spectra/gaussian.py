@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_ffc.arrays import Array
+from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError
 from gpu_ffc.parameters import as_parameter, require, with_coordinates
-from gpu_ffc.spectra.base import Columns, Profiles, Spectrum
+from gpu_ffc.spectra.base import Profiles, Spectrum
 
 CASES = {"A": (0.0, 0.4), "B": (0.02, 0.4), "C": (0.02, 0.6), "D": (0.06, 0.2)}
 

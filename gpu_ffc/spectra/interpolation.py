@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpu_ffc.arrays import Array
-from gpu_ffc.spectra.base import RATES, Columns
+from gpu_ffc.arrays import Array, Columns
+from gpu_ffc.spectra.base import RATES
 
 _MOST_PANELS = 64
 

@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from gpu_ffc.arrays import Array
+from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError
 from gpu_ffc.spectra import closure, points
-from gpu_ffc.spectra.base import SPECIES, Columns, Profiles, Spectrum
+from gpu_ffc.spectra.base import SPECIES, Profiles, Spectrum
 from gpu_ffc.spectra.carried import carried_coordinates
 
 _COMPONENTS = ("fx", "fy", "fz")

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpu_ffc.arrays import Array
+from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError
-from gpu_ffc.spectra.base import RATES, SPECIES, Columns
+from gpu_ffc.spectra.base import RATES, SPECIES
 
 # Names the place of a row, such as "spectrum.csv, line 12"; of the whole table if given None.
 Locate = Callable[[int | None], str]

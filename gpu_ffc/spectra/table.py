@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from gpu_ffc.arrays import Array, ragged
+from gpu_ffc.arrays import Array, Columns, ragged
 from gpu_ffc.errors import InputError
 from gpu_ffc.spectra import points
-from gpu_ffc.spectra.base import POINT, Columns, Profiles, Spectrum, distinct_rows, evaluate_curves
+from gpu_ffc.spectra.base import POINT, Profiles, Spectrum, distinct_rows, evaluate_curves
 from gpu_ffc.spectra.interpolation import Interpolant
 
 COLUMNS = ("cos_theta", "nue", "nuebar", "nux", "nuxbar", "eln", "weight", "damping", "damping_bar")

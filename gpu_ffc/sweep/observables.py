@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from gpu_ffc.arrays import Array
+from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.backends.batch import Solution
 from gpu_ffc.members.task import Task
-
-Columns = dict[str, Array]
 
 
 def history_columns(task: Task, solution: Solution, samples: Array) -> Columns:

@@ -14,14 +14,14 @@ import xarray as xr
 from tqdm import tqdm
 
 from gpu_ffc._version import __version__
-from gpu_ffc.arrays import Array
+from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError
 from gpu_ffc.results import paths
 from gpu_ffc.results.store import MemoryStore, Store, Template, file_store
 from gpu_ffc.results.variables import FORMAT_NAME, FORMAT_VERSION, Variable
 from gpu_ffc.sweep.cost import Cost
 from gpu_ffc.sweep.sweep import Sweep
-from gpu_ffc.sweep.work import Columns, Work
+from gpu_ffc.sweep.work import Work
 from gpu_ffc.sweep.workers import Placement, Workers, hire
 
 _POLL_SECONDS = 0.2

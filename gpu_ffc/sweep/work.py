@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_ffc.arrays import Array
+from gpu_ffc.arrays import Columns
 from gpu_ffc.backends.batch import Backend, Batch, Heartbeat, Solution, Stepping
 from gpu_ffc.members.alignment import AlignedBatch
 from gpu_ffc.members.population import Population
@@ -16,8 +16,6 @@ from gpu_ffc.sweep.observables import angular_columns, history_columns, is_settl
 from gpu_ffc.sweep.settings import Settings
 from gpu_ffc.theory.analysis import Analysis, analyse
 from gpu_ffc.theory.pendulum import pendulum_variables
-
-Columns = dict[str, Array]
 
 
 def _theory_columns(population: Population, analysis: Analysis) -> Columns:

@@ -13,11 +13,12 @@ from typing import Any
 
 import gpu_ffc
 from gpu_ffc import limits, units
+from gpu_ffc.arrays import Columns
 from gpu_ffc.backends.batch import Heartbeat
 from gpu_ffc.backends.choice import BACKENDS, choose_backend, usable_cores
 from gpu_ffc.errors import BackendError, InputError
 from gpu_ffc.members.population import Population
-from gpu_ffc.sweep.work import Columns, Work
+from gpu_ffc.sweep.work import Work
 
 
 @dataclass(frozen=True)
@@ -131,10 +132,6 @@ class Remote(Workers):
     def submit(
         self, work: Work | None, population: Population | None, heartbeat: Heartbeat
     ) -> "Future[Any]":
-        if isinstance(self._executor, ThreadPoolExecutor) and work and population is not None:
-            return self._executor.submit(
-                work, population, _workers_backend(self._backend), heartbeat
-            )
         try:
             job = self._dumps((work, population))
         except (pickle.PicklingError, AttributeError, TypeError) as error:

@@ -11,6 +11,7 @@ from helpers import assert_solutions_agree, member, run_python, simulate, solve
 from stand_in import ORDERS, Misuse
 
 import gpu_ffc as ffc
+from gpu_ffc import doctor
 from gpu_ffc.backends import cuda, cuda_source
 from gpu_ffc.backends.batch import METHODS, Batch, joined
 from gpu_ffc.backends.cuda import CudaBackend
@@ -161,6 +162,13 @@ def test_a_device_that_cannot_compile_is_passed_over(gpu):
         simulate(ffc.case("A"), backend="cuda")
 
 
+def test_the_doctor_checks_every_device(gpu, cli, monkeypatch):
+    monkeypatch.setattr(doctor, "_CHECKED_BINS", (12,))
+    monkeypatch.setattr(doctor, "_TIMED_MEMBERS", {"cuda": 1, "cpu": 1, "numpy": 1})
+    status, output, _ = cli("doctor")
+    assert (status, re.findall(r"Emulator (.)\): ok", output)) == (0, ["0", "1"])
+
+
 def disagrees_with_numpy(gpu, order):
     gpu.order, batch = order, members(300)
     try:
@@ -192,6 +200,7 @@ import pathlib, sys
 from stand_in import SANITIZERS, StandIn
 from helpers import member, solve
 from gpu_ffc.backends.batch import joined
+from gpu_ffc import doctor
 from gpu_ffc.backends import cuda, cuda_source
 gpu = StandIn(pathlib.Path.cwd(), flags=SANITIZERS)
 sys.modules["cupy"] = gpu.module
