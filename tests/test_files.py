@@ -84,7 +84,9 @@ def test_files_of_format_version_1_still_open():
     assert dict(run.lepton_flux_vector.sizes) == {"case": 2, "alpha": 2, "time": 5, "component": 3}
     assert (len(run.data_vars), len(modes.data_vars)) == (26, 15)
     assert "4 ok" in ffc.summary(run)
-    xr.testing.assert_allclose(stability(ffc.spectrum_of(modes)).growth_rate, modes.growth_rate)
+    xr.testing.assert_allclose(
+        stability(ffc.spectrum_of(modes), alpha=modes.alpha).growth_rate, modes.growth_rate
+    )
 
 
 def test_foreign_damaged_and_newer_files_are_named(tmp_path):
