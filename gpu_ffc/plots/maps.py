@@ -20,7 +20,7 @@ _COMPARED_LEVELS = (0.2, 0.4, 0.6, 0.8, 0.95)
 def _levels(values: Array) -> Array:
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if finite.size else (0.0, 1.0)
-    high -= 1e-6 * abs(high)  # an F of 1 + 1e-12 must not get a band of its own
+    high -= 1e-6 * abs(high) + 2e-3 * (high - low)  # an F of 1.0001 gets no band of its own
     if high - low < 1e-3 * max(abs(high), 1e-30):
         low = high - (0.1 * abs(high) or 1)
     return np.asarray(MaxNLocator(20, steps=[1, 2, 5, 10]).tick_values(low, high))
