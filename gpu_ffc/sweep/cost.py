@@ -31,8 +31,11 @@ class Cost:
             return int(np.clip(4e9 // self.memory, 1, 16384))
         # About two seconds each, so that little is lost; enough members to share Python's costs.
         size = min(max(2 / self.seconds, 8), 512, 3e7 // self.memory)
-        shares = 1 if members * self.seconds < 0.05 else 4 * workers if workers > 1 else 1
-        return int(max(1, min(size, math.ceil(members / shares))))
+        shares = 1 if members * self.seconds < 0.05 else 8 * workers if workers > 1 else 1
+        # Equally many for each worker, so that none is left with the last one alone.
+        rounds = math.ceil(members / (max(size, 1) * workers))
+        count = max(shares, rounds * workers if members > size else 1)
+        return max(1, math.ceil(members / count))
 
 
 def analysis_cost(sweep: Sweep, bins: int | None) -> Cost:
