@@ -1,27 +1,38 @@
 """The calls that compute."""
 
-import os
 import warnings
+from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gpu_ffc.errors import InputError, ResultWarning
+from gpu_ffc.options import (
+    Count,
+    DaskClient,
+    FilePath,
+    Numerics,
+    Output,
+    Physics,
+    Placement,
+    Quantity,
+    Request,
+    Swept,
+)
 from gpu_ffc.results.hdf5 import load
 from gpu_ffc.results.notes import cautions
+from gpu_ffc.running.runner import run_job
 from gpu_ffc.spectra.base import Spectrum
-from gpu_ffc.sweep.jobs import simulation_job, stability_job
-from gpu_ffc.sweep.runner import Job, run_job
+from gpu_ffc.sweep.jobs import Job, simulation_job, stability_job
 from gpu_ffc.sweep.sweep import Sweep
 from gpu_ffc.theory.critical import first_unstable_alpha
 
 _CRITICAL_BATCH = 256
 
 
-def _result_of(job: Job, output: Any, overwrite: bool, resume: bool, quiet: bool) -> xr.Dataset:
-    outcome = run_job(job, output, overwrite, resume, quiet)
+def _result_of(job: Job, wanted: Output) -> xr.Dataset:
+    outcome = run_job(job, wanted)
     result = load(outcome) if isinstance(outcome, Path) else outcome
     for caution in cautions(result):
         warnings.warn(caution, ResultWarning, stacklevel=3)
@@ -31,27 +42,27 @@ def _result_of(job: Job, output: Any, overwrite: bool, resume: bool, quiet: bool
 def simulate(
     spectrum: Spectrum,
     *,
-    mu: Any = None,
-    density_unit: float | str | None = None,
-    damping: Any = None,
-    alpha: Any = None,
-    seed: Any = 1e-6,
-    t_end: float | str = 2.5e-6,
-    bins: int | str = "auto",
+    mu: Swept | None = None,
+    density_unit: Quantity | None = None,
+    damping: Swept | None = None,
+    alpha: Swept | None = None,
+    seed: Swept = Physics.seed,
+    t_end: Quantity = Physics.t_end,
+    bins: Count = Numerics.bins,
     accuracy: float | None = None,
-    method: str = "rk45",
-    dt: float | str | None = None,
+    method: str = Numerics.method,
+    dt: Quantity | None = None,
     tol: float | None = None,
-    max_steps: int = 10**8,
+    max_steps: Count = Numerics.max_steps,
     samples: int | None = None,
     vectors: bool = False,
     angular: str | None = None,
-    backend: str = "auto",
+    backend: str = Placement.backend,
     device: int | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
-    executor: Any = None,
-    output: str | os.PathLike[str] | None = None,
+    executor: Executor | DaskClient | None = None,
+    output: FilePath | None = None,
     overwrite: bool = False,
     resume: bool = False,
     quiet: bool = False,
@@ -89,22 +100,40 @@ def simulate(
         resume: Compute only what `output` still lacks.
         quiet: Show no progress bar.
     """
-    return _result_of(simulation_job(**locals()), output, overwrite, resume, quiet)
+    request = Request(
+        Physics(
+            mu=mu, density_unit=density_unit, damping=damping, alpha=alpha, seed=seed, t_end=t_end
+        ),
+        Numerics(bins=bins, accuracy=accuracy, method=method, dt=dt, tol=tol, max_steps=max_steps),
+        Output(
+            output=output,
+            samples=samples,
+            vectors=vectors,
+            angular=angular,
+            overwrite=overwrite,
+            resume=resume,
+            quiet=quiet,
+        ),
+        Placement(
+            backend=backend, device=device, threads=threads, scheduler=scheduler, executor=executor
+        ),
+    )
+    return _result_of(simulation_job(spectrum, request), request.output)
 
 
 def stability(
     spectrum: Spectrum,
     *,
-    mu: Any = None,
-    density_unit: float | str | None = None,
-    damping: Any = None,
-    alpha: Any = None,
-    wavenumber: Any = 0.0,
-    bins: int | str = "auto",
+    mu: Swept | None = None,
+    density_unit: Quantity | None = None,
+    damping: Swept | None = None,
+    alpha: Swept | None = None,
+    wavenumber: Swept = Physics.wavenumber,
+    bins: Count = Numerics.bins,
     threads: int | None = None,
     scheduler: str | None = None,
-    executor: Any = None,
-    output: str | os.PathLike[str] | None = None,
+    executor: Executor | DaskClient | None = None,
+    output: FilePath | None = None,
     overwrite: bool = False,
     resume: bool = False,
     quiet: bool = False,
@@ -115,30 +144,39 @@ def stability(
     modes are those of the continuum; a number gives those of that many midpoint bins, spurious
     ones included. The other arguments are those of `simulate`.
     """
-    return _result_of(stability_job(**locals()), output, overwrite, resume, quiet)
+    request = Request(
+        Physics(
+            mu=mu, density_unit=density_unit, damping=damping, alpha=alpha, wavenumber=wavenumber
+        ),
+        Numerics(bins=bins),
+        Output(output=output, overwrite=overwrite, resume=resume, quiet=quiet),
+        Placement(threads=threads, scheduler=scheduler, executor=executor),
+    )
+    return _result_of(stability_job(spectrum, request), request.output)
 
 
 def critical_alpha(
     spectrum: Spectrum,
     *,
-    mu: Any = None,
-    density_unit: float | str | None = None,
-    damping: Any = None,
+    mu: Swept | None = None,
+    density_unit: Quantity | None = None,
+    damping: Swept | None = None,
     upper: bool = False,
 ) -> xr.DataArray:
     """The α below which (or with `upper`, above which) the homogeneous mode grows.
 
     NaN where α = 1 is unstable already, or where no α within a factor 1e7 of it is.
     """
-    sweep = Sweep(spectrum, mu=mu, density_unit=density_unit, damping=damping, alpha=1.0)
-    if "eln" in spectrum._data.data_vars:
+    physics = Physics(mu=mu, density_unit=density_unit, damping=damping, alpha=1.0)
+    sweep = Sweep(spectrum, physics, "stability")
+    if "eln" in spectrum.data.data_vars:
         raise InputError("a critical alpha needs nue and nuebar; eln alone is not enough")
     parts = np.array_split(np.arange(sweep.members), -(-sweep.members // _CRITICAL_BATCH))
     values = [first_unstable_alpha(sweep.population(part), 1 if upper else -1) for part in parts]
     coords = {
         name: coordinate
         for name, coordinate in sweep.frame.coords.items()
-        if name != "alpha" and set(coordinate.dims) <= set(sweep.dims)
+        if name not in ("alpha", "wavenumber") and set(coordinate.dims) <= set(sweep.dims)
     }
     attrs = {"long_name": "critical ratio of damping rates", "units": "1"}
     return xr.DataArray(

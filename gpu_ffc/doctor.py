@@ -12,8 +12,9 @@ from gpu_ffc.backends.batch import METHODS, Backend, Batch, Solution, Stepping, 
 from gpu_ffc.backends.choice import open_backend, usable_cores
 from gpu_ffc.backends.cpu import CpuBackend
 from gpu_ffc.errors import BackendError
-from gpu_ffc.members.beams import make_batch
-from gpu_ffc.members.grids import midpoint_grid
+from gpu_ffc.gas.grids import midpoint_grid
+from gpu_ffc.options import Physics
+from gpu_ffc.resolution.beams import make_batch
 from gpu_ffc.spectra.gaussian import case
 from gpu_ffc.sweep.sweep import Sweep
 
@@ -31,7 +32,7 @@ class Finding:
 
 
 def _batch(bins: int) -> Batch:
-    sweep = Sweep(case("D"), mu=None, density_unit=None, damping=None, alpha=0.9, seed=1e-3)
+    sweep = Sweep(case("D"), Physics(alpha=0.9, seed=1e-3), "run")
     return make_batch(sweep.population(np.zeros(1, int)), midpoint_grid(1, bins), np.full(1, 1e-7))
 
 

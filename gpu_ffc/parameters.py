@@ -9,6 +9,7 @@ import xarray as xr
 from gpu_ffc import limits, units
 from gpu_ffc.arrays import Array
 from gpu_ffc.errors import InputError
+from gpu_ffc.options import Swept
 
 
 def _parse_text(name: str, text: str, convert: units.Converter) -> Array:
@@ -41,7 +42,7 @@ def _to_floats(name: str, value: Any, convert: units.Converter) -> Array:
     return np.array(convert(name, value))
 
 
-def as_parameter(name: str, value: Any, convert: units.Converter = units.plain) -> xr.DataArray:
+def as_parameter(name: str, value: Swept, convert: units.Converter = units.plain) -> xr.DataArray:
     """A list gets a dimension named after the parameter; a DataArray keeps its own."""
     if isinstance(value, xr.DataArray):
         parameter = value.copy(data=_to_floats(name, value.values, convert))

@@ -41,7 +41,8 @@ def _convert(option: str, value: Any, units: Mapping[str, float | None]) -> floa
     elif getattr(value, "shape", None) == ():
         return _convert(option, value.item(), units)
     else:
-        raise InputError(f"`{option}` needs a number, not {type(value).__name__}")
+        given = "None" if value is None else type(value).__name__
+        raise InputError(f"`{option}` needs a number, not {given}")
     if not math.isfinite(number):
         raise InputError(f"`{option}` needs a finite number, not {value}")
     return number

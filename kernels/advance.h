@@ -1,27 +1,35 @@
-// The time loop of one member: error control, sampling and the search for the deepest dip.
+// The time loop of one member: error control, sampling and the search for the lowest F.
 //
-// Samples and dips are visited by side steps from the current state, which are then dropped.
-// They have the stepper's full accuracy and never change the sequence of real steps.
+// F is the flux factor D1z(t) / D1z(0), and a dip is a local minimum of it. A side step goes from
+// the current state to a sample time or a dip, is read, and is then dropped. So samples and dips
+// have the stepper's full accuracy, and never change the sequence of real steps.
 #pragma once
 
 #include "step.h"
 
 namespace ffc {
 
+// The most that one step may differ from the last; the usual limits for explicit Runge-Kutta.
 constexpr double MIN_STEP_FACTOR = 0.2, MAX_STEP_FACTOR = 4;
-constexpr double DIP_RESOLUTION = 1e-7;  // shallower dips between steps are not worth a visit
-constexpr double GRID_SLACK = 1e-9;      // of dt: rounding must not leave a sliver of a step
-constexpr double FRAME_GAIN = 0.1;       // the frame follows the mean motion, not its beats
+// A dip shallower than this between two steps gets no side step. Far below the default accuracy.
+constexpr double DIP_RESOLUTION = 1e-7;
+// A share of a step that is taken for rounding, so that no sliver of a step is left before a stop.
+constexpr double GRID_SLACK = 1e-9;
+// The vectors are integrated in a frame that turns about z with their mean precession, which
+// allows longer steps. Each step closes this share of the gap in angular velocity: an average over
+// about ten steps, so that the frame does not swing with the beats between modes.
+constexpr double FRAME_GAIN = 0.1;
+// A transverse amplitude below a thousandth of the seed counts as decayed.
 constexpr double DECAYED_SQUARED = 1e-6;
 
-// Errors are measured against the member's own transverse amplitude, however small the seed.
-// Once that has decayed to a thousandth of the seed it sets no finer scale.
+// The squared amplitude that step errors are measured against: the member's own sum of
+// |P transverse|^2, however small the seed, but no less than a decayed seed's.
 FFC_INLINE double error_scale_squared(const Progress& now) {
   return fmax(fmax(now.amplitude_squared, DECAYED_SQUARED * now.seed_squared), 1e-250);
 }
 
-// (target / error)^(1/8): exact for DOP853, and a calm controller for RK45. Square roots round
-// alike on every machine, which pow does not.
+// The next step over this one: (target / error)^(1/8). The power is DOP853's order, and makes
+// RK45 adapt gently. Square roots round alike on every machine, which pow does not.
 template <class Method>
 FFC_INLINE double step_factor(double error_squared) {
   if (error_squared == 0) return MAX_STEP_FACTOR;
@@ -33,6 +41,7 @@ FFC_INLINE double step_factor(double error_squared) {
 
 FFC_INLINE bool is_finite(double x) { return x - x == 0; }
 
+// Records the moments and the sums over the trial vectors as one row of the samples.
 template <class Team>
 FFC_INLINE void write_sample(Team& team, const Problem& problem, Count row, const Moments& moments,
                              double phase) {
@@ -41,8 +50,8 @@ FFC_INLINE void write_sample(Team& team, const Problem& problem, Count row, cons
     const auto p = beam.trial();
     partial[0] = mul_add(beam.share(), p.z, partial[0]);
     partial[1] = mul_add(beam.share(), mul_add(p.x, p.x, p.y * p.y), partial[1]);
-    if (problem.watched) {
-      beam.copy_if_among_last(problem.watched, p.z, problem.snapshots + row * problem.watched);
+    if (problem.tracers) {
+      beam.copy_if_among_last(problem.tracers, p.z, problem.snapshots + row * problem.tracers);
     }
   });
   double total[2];
@@ -50,7 +59,8 @@ FFC_INLINE void write_sample(Team& team, const Problem& problem, Count row, cons
   if (team.leader()) problem.samples[row] = {moments, phase, total[0], total[1]};
 }
 
-// If the cubic through both ends of the step may dip below the record, plans a visit there.
+// Plans a side step to the minimum of the cubic through F and dF/dt at both ends of a step, if
+// that may be the lowest F so far. A rise is h dF/dt. Returns whether it did.
 FFC_INLINE bool plan_dip(Progress& now, double h, double start, double end, double end_rise) {
   const double start_rise = h * now.slope;
   if (!(start_rise < 0 && end_rise > 0)) return false;
@@ -67,7 +77,7 @@ FFC_INLINE bool plan_dip(Progress& now, double h, double start, double end, doub
   return true;
 }
 
-FFC_INLINE void lower_record(Progress& now, double flux_factor) {
+FFC_INLINE void lower_minimum(Progress& now, double flux_factor) {
   if (flux_factor < now.min_flux_factor) now.min_flux_factor = flux_factor;
 }
 
@@ -80,24 +90,26 @@ FFC_INLINE double next_stop(const Problem& problem, const Progress& now) {
   return grid_time < t_end - GRID_SLACK * problem.dt ? grid_time : t_end;
 }
 
-enum class Errand { START, SAMPLE, DIP, STEP };
+// What the next evaluation of a step is for.
+enum class Purpose { START, SAMPLE, DIP, STEP };
 
 struct Plan {
-  Errand errand;
+  Purpose purpose;
   double span, end_time;
 };
 
+// Side steps that fall within the next real step come first, then that step.
 FFC_INLINE Plan plan_next(const Problem& problem, const Progress& now) {
-  if (now.status == FRESH) return {Errand::START, 0, 0};
+  if (now.status == FRESH) return {Purpose::START, 0, 0};
   // Equal parts of what remains, so that the last one lands on the stop exactly.
   const double stop = next_stop(problem, now), remaining = stop - now.time;
   const double parts = ceil(remaining / now.step - GRID_SLACK);
   const double end_time = parts > 1 ? now.time + remaining / parts : stop;
   if (now.samples_tried < problem.sample_count && problem.times[now.samples_tried] <= end_time) {
-    return {Errand::SAMPLE, problem.times[now.samples_tried] - now.time, end_time};
+    return {Purpose::SAMPLE, problem.times[now.samples_tried] - now.time, end_time};
   }
-  if (now.dip_span > 0) return {Errand::DIP, now.dip_span, end_time};
-  return {Errand::STEP, end_time - now.time, end_time};
+  if (now.dip_span > 0) return {Purpose::DIP, now.dip_span, end_time};
+  return {Purpose::STEP, end_time - now.time, end_time};
 }
 
 // Accepts or rejects a real step. Returns whether the trial vectors become the state.
@@ -122,7 +134,7 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
   const double end_rise = member.flux_scale * outcome.rise;
   if (now.dip_span == 0 && plan_dip(now, h, start, end, end_rise)) return false;
 
-  lower_record(now, end);
+  lower_minimum(now, end);
   now.flux_integral += h * ((start + end) / 2 + (h * now.slope - end_rise) / 12);
   const double drift = fabs(outcome.lepton_number - now.lepton_number);
   if (drift > now.lepton_drift) now.lepton_drift = drift;
@@ -136,9 +148,9 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
   now.slope = end_rise / h;
   now.amplitude_squared = outcome.amplitude_squared;
   now.phase += h * now.frame;
-  // Turn with the dominant motion: what stands still in the frame limits no step.
+  // Move the frame's angular velocity towards the vectors' mean; see FRAME_GAIN.
   if (outcome.amplitude_squared > DECAYED_SQUARED * now.seed_squared) {
-    now.frame -= FRAME_GAIN * outcome.twist / (h * outcome.amplitude_squared);
+    now.frame -= FRAME_GAIN * outcome.precession / (h * outcome.amplitude_squared);
   }
   if (now.samples_done == problem.sample_count) now.status = OK;
   return true;
@@ -153,19 +165,19 @@ FFC_INLINE void advance(Team& team, const Problem& problem, Count index, Progres
     const Stride stride = {plan.span, plan.span * member.d0_coupling, plan.span * now.frame};
     const Outcome outcome = try_step<Method>(team, now.moments, stride);
 
-    if (plan.errand == Errand::STEP) {
+    if (plan.purpose == Purpose::STEP) {
       if (judge_step<Method>(problem, member, now, plan, outcome)) team.accept();
       if (now.status == RUNNING && now.steps + now.rejected_steps >= problem.max_steps) {
         now.status = OUT_OF_STEPS;
       }
-    } else if (plan.errand == Errand::SAMPLE) {
+    } else if (plan.purpose == Purpose::SAMPLE) {
       write_sample(team, problem, index * problem.sample_count + now.samples_tried,
                    outcome.moments, now.phase + stride.turn);
       now.samples_tried += 1;
-    } else if (plan.errand == Errand::DIP) {
-      // The visit lands beside the minimum; a parabola covers the rest of the way.
+    } else if (plan.purpose == Purpose::DIP) {
+      // The side step lands beside the minimum. A parabola gives the minimum itself.
       const double slope = member.flux_scale * outcome.rise / plan.span;
-      lower_record(now, member.flux_scale * outcome.moments.d1z -
+      lower_minimum(now, member.flux_scale * outcome.moments.d1z -
                             slope * slope / (2 * now.dip_curvature));
       now.dip_span = -1;
     } else {

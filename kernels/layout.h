@@ -12,7 +12,8 @@ enum Status : Count { FRESH = -2, RUNNING = -1, OK = 0, NON_FINITE = 1, OUT_OF_S
 
 FFC_INLINE bool unfinished(Count status) { return status < OK; }
 
-// The five moments that drive the motion. D0z is conserved and gives way to `frame`.
+// The five moments that drive the motion. D0z is conserved, so it only turns all vectors about z;
+// Progress::frame takes its place.
 struct Moments {
   double d0x, d0y, d1x, d1y, d1z;
 };
@@ -36,8 +37,8 @@ struct Progress {
   double amplitude_squared, seed_squared;  // sums of |P transverse|^2, now and at t = 0
   double lepton_number, lepton_drift;
   double min_flux_factor, flux_integral;
-  double dip_span;  // > 0: a dip to visit this far ahead; < 0: visited
-  double dip_curvature;
+  double dip_span;  // > 0: a side step to a dip this far ahead is due; < 0: it was made
+  double dip_curvature;  // d2F/dt2 there
 };
 
 struct Sample {
@@ -54,9 +55,9 @@ struct Problem {
   double *px, *py, *pz;                               // per beam
   const double* times;                                // ascending; the last is t_end
   Sample* samples;                                    // members x sample_count
-  double* snapshots;  // members x sample_count x watched: Pz of each member's last beams
+  double* snapshots;  // members x sample_count x tracers: Pz of each member's last beams
   double* scratch;    // GPU only: the stored vectors that do not fit in registers
-  Count total_beams, sample_count, watched;
+  Count total_beams, sample_count, tracers;
   Count max_steps;
   Count budget;  // attempts per member in one call
   double dt;     // 0: the controller chooses the steps

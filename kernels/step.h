@@ -1,6 +1,6 @@
 // One Runge-Kutta step of one member.
 //
-// A Team supplies the lanes and their sum:
+// A Team is the set of SIMD lanes or GPU threads that share a member's beams. It supplies:
 //   Lanes                  the numbers one thread works on at once
 //   each<Backward>(body)   calls body(beam) for each of the thread's groups of beams
 //   sum(partial, total)    adds up over all beams; every thread gets the same bits
@@ -20,13 +20,13 @@ struct Stride {
   double turn;     // h * frame
 };
 
-// The field and the damping, times the step: derivatives then come out as increments.
-// Subtracting zeros spreads a number over the lanes at no cost.
+// The right-hand side of the equation, times the step h. Subtracting zeros in the constructor
+// copies a number to all lanes at no cost.
 template <class Lanes>
-struct Drive {
+struct Derivative {
   Lanes d0x, d0y, frame, d1x, d1y, d1z, span;
 
-  FFC_INLINE Drive(const Moments& m, const Stride& s)
+  FFC_INLINE Derivative(const Moments& m, const Stride& s)
       : d0x(s.d0_span * m.d0x - Lanes{}),
         d0y(s.d0_span * m.d0y - Lanes{}),
         frame(s.turn - Lanes{}),
@@ -51,12 +51,12 @@ FFC_INLINE Moments run_stage(Team& team, const Moments& moments, const Stride& s
   using Lanes = typename Team::Lanes;
   using Vector = Vec3<Lanes>;
   constexpr int rows = Method::stages + Method::error_rows, pivot = Method::pivot;
-  const Drive<Lanes> drive(moments, stride);
+  const Derivative<Lanes> derivative(moments, stride);
   Lanes partial[5] = {};
 
   // Sweeping back and forth starts each pass on the beams that are still in the L1 cache.
   team.template each<Stage % 2 == 1>([&](auto beam) FFC_LAMBDA {
-    const Vector k = drive.increment(beam, Stage == 0 ? beam.state() : beam.trial());
+    const Vector k = derivative.increment(beam, Stage == 0 ? beam.state() : beam.trial());
     constexpr int end_row = Stage < pivot ? Stage + 1 : rows;
     Vector sums[end_row - Stage];
 
@@ -98,12 +98,12 @@ FFC_INLINE Moments run_stage(Team& team, const Moments& moments, const Stride& s
   return {total[0], total[1], total[2], total[3], total[4]};
 }
 
-// What the controller needs to know of a step's end.
+// The sums over the beams at a step's end, which the step-size controller needs.
 struct Outcome {
   Moments moments;
   double error_squared, amplitude_squared;
-  double twist;  // h * amplitude^2 * the mean angular velocity about z
-  double rise;   // h * dD1z/dt
+  double precession;  // h * amplitude^2 * the mean angular velocity about z
+  double rise;        // h * dD1z/dt
   double lepton_number;
 };
 
@@ -115,11 +115,11 @@ FFC_INLINE Outcome try_step(Team& team, Moments moments, const Stride& stride) {
     moments = run_stage<Method, decltype(stage)::value>(team, moments, stride);
   });
 
-  const Drive<Lanes> drive(moments, stride);
+  const Derivative<Lanes> derivative(moments, stride);
   constexpr int sums = 4 + Method::error_rows;
   Lanes partial[sums] = {};
   team.template each<false>([&](auto beam) FFC_LAMBDA {
-    const Vec3<Lanes> p = beam.trial(), k = drive.increment(beam, p);
+    const Vec3<Lanes> p = beam.trial(), k = derivative.increment(beam, p);
     const Lanes w = beam.weight();
     partial[0] += mul_add(p.x, p.x, p.y * p.y);
     partial[1] += mul_add(p.x, k.y, -(p.y * k.x));

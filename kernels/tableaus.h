@@ -13,7 +13,9 @@ namespace ffc {
 
 struct Rk45 {
   static constexpr int stages = 6, error_rows = 1, pivot = 3, slots = 3;
-  static constexpr double target_error = 0.45;  // what the controller aims at, in tolerances
+  // The error that the controller aims at, in tolerances. An empirical margin below 1, so that
+  // few steps are rejected.
+  static constexpr double target_error = 0.45;
 
   static FFC_INLINE constexpr int slot_of(int stage) { return stage; }
 

@@ -48,7 +48,7 @@ def test_instruction_sets_agree_with_numpy(instruction_set, method):
     if instruction_set not in cpu.CpuBackend().instruction_sets:
         pytest.skip("not on this processor")
     batch = joined([member(beams) for beams in (1, 2, 3, 7, 8, 9, 33, 150)])
-    options = {"t_end": 250, "samples": 6, "method": method, "watched": 1}
+    options = {"t_end": 250, "samples": 6, "method": method, "tracers": 1}
     compiled = solve(cpu.CpuBackend(instruction_set), batch, **options)
     assert_solutions_agree(compiled, solve(NumpyBackend(), batch, **options), atol=1e-9)
 

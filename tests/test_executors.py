@@ -13,7 +13,7 @@ from helpers import family, simulate, stability
 
 import gpu_ffc as ffc
 from gpu_ffc.results.store import MemoryStore
-from gpu_ffc.sweep import cost, dask_workers
+from gpu_ffc.running import batches, dask_workers
 
 GRID = ffc.Gaussian("0:0.1:6", "0.2:0.6:4")
 OPTIONS = {"t_end": "0.3us", "samples": 4}
@@ -26,7 +26,7 @@ def local():
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
-    monkeypatch.setattr(cost.Cost, "batch_size", lambda *_, **__: 2)
+    monkeypatch.setattr(batches, "batch_size", lambda *_, **__: 2)
 
 
 def test_a_process_pool_gives_the_local_result(local):
@@ -34,6 +34,9 @@ def test_a_process_pool_gives_the_local_result(local):
         xr.testing.assert_identical(simulate(GRID, executor=pool, **OPTIONS), local)
         with pytest.raises(ffc.InputError, match="cannot be sent"):
             stability(ffc.Function(lambda v: v), executor=pool)
+        pool.submit(set_version, "0.0.1").result()
+        with pytest.raises(ffc.BackendError, match=r"a worker has gpu_ffc version 0\.0\.1"):
+            stability(GRID, executor=pool)
 
 
 def test_the_batches_in_flight_are_bounded(local, monkeypatch):
@@ -51,7 +54,7 @@ def test_the_batches_in_flight_are_bounded(local, monkeypatch):
     monkeypatch.setattr(MemoryStore, "write", counted_write)
     with Counting(2) as pool:
         xr.testing.assert_identical(simulate(GRID, executor=pool, **OPTIONS), local)
-    assert max(in_flight) == 1 + 4  # the question about the backend is never written
+    assert max(in_flight) == 2 + 4  # the questions about version and backend are never written
 
 
 def set_version(version):

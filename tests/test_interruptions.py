@@ -16,15 +16,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_ffc as ffc
-from gpu_ffc.results import paths, store
-from gpu_ffc.sweep import cost, runner
+from gpu_ffc import paths
+from gpu_ffc.results import store
+from gpu_ffc.running import batches
 
 SMALL = "run --a 0:0.1:4 --b 0.2:0.6:3 --alpha 1,0.9 --t-end 0.05us --samples 4 -o out.h5"
 LONGER = "run --a 0:0.1:12 --b 0.2:0.6:8 --bins 400 --t-end 1us --threads 1 -o out.h5"
 IN_SMALL_BATCHES = """
 from gpu_ffc import cli
-from gpu_ffc.sweep.cost import Cost
-Cost.batch_size = lambda *_, **__: 2
+from gpu_ffc.running import batches
+batches.batch_size = lambda *_, **__: 2
 cli.main()
 """
 
@@ -39,7 +40,7 @@ def finished_members(path):
 @pytest.fixture
 def full_disk(monkeypatch):
     """Batches of five; the third is cut off after its data and before its status."""
-    monkeypatch.setattr(cost.Cost, "batch_size", lambda *_, **__: 5)
+    monkeypatch.setattr(batches, "batch_size", lambda *_, **__: 5)
     syncs, honest = iter(range(1000)), os.fsync
 
     def fsync(descriptor):
@@ -155,6 +156,6 @@ def test_signals_lose_nothing(cli):
 
 @given(st.lists(st.booleans(), min_size=1, max_size=60), st.integers(1, 9))
 def test_batches_cover_the_pending_members_once(pending, size):
-    batches = list(runner.batches(np.array(pending), size))
-    assert sorted(member for batch in batches for member in batch) == list(np.flatnonzero(pending))
-    assert all(0 < len(batch) <= size for batch in batches)
+    cut = list(batches.batches(np.array(pending), size))
+    assert sorted(member for batch in cut for member in batch) == list(np.flatnonzero(pending))
+    assert all(0 < len(batch) <= size for batch in cut)

@@ -29,7 +29,7 @@ NUMBER_STYLES = [
 
 
 def assert_same(one, other):
-    xr.testing.assert_equal(one._data, other._data)
+    xr.testing.assert_equal(one.data, other.data)
 
 
 @st.composite
@@ -109,8 +109,8 @@ def file(tmp_path):
 )
 def test_angles_are_read_as_their_name_says(file, title, half_turn):
     table = ffc.read_table(file(f"{title},eln|0,1|{half_turn / 3},2|{half_turn},3"))
-    np.testing.assert_allclose(table._data.cos_theta, [-1, 0.5, 1])
-    np.testing.assert_allclose(table._data.eln, [3, 2, 1])
+    np.testing.assert_allclose(table.data.cos_theta, [-1, 0.5, 1])
+    np.testing.assert_allclose(table.data.eln, [3, 2, 1])
 
 
 def test_what_is_assumed_or_left_out_is_said(file):
@@ -229,8 +229,8 @@ def test_one_file_may_hold_many_spectra(tmp_path):
         for name, nuebar in zip("xyz", many["nuebar"], strict=True):
             out.create_group(name).update({"nue": many["nue"], "nuebar": nuebar})
     table = ffc.read_table(tmp_path / "b.h5")
-    assert list(table._data.spectrum.values) == ["x", "y", "z"]
-    np.testing.assert_array_equal(table._data.nuebar, many["nuebar"])
+    assert list(table.data.spectrum.values) == ["x", "y", "z"]
+    np.testing.assert_array_equal(table.data.nuebar, many["nuebar"])
 
 
 def test_nothing_is_unpickled_and_damage_is_named(tmp_path):

@@ -6,8 +6,8 @@ import xarray as xr
 from helpers import a_of_zero_lepton_number, family, simulate
 
 import gpu_ffc as ffc
-from gpu_ffc.members import ladder
-from gpu_ffc.members.grids import Focus
+from gpu_ffc.resolution import refinement
+from gpu_ffc.resolution.focused_grid import Focus
 
 
 def test_two_coarse_grids_agree_on_a_false_answer_and_both_warn():
@@ -76,7 +76,7 @@ def test_a_finer_accuracy_is_reached():
 
 
 def test_a_member_that_cannot_reach_the_accuracy_says_so(monkeypatch):
-    monkeypatch.setattr(ladder, "_NODES", np.array([12, 16, 24, 32, 48, 64]))
+    monkeypatch.setattr(refinement, "_NODES", np.array([12, 16, 24, 32, 48, 64]))
     with pytest.warns(ffc.ResultWarning, match="1 of 2 members: not_converged"):
         result = simulate(ffc.case("C"), alpha=[1, 0.9], samples=2)
     assert list(result.status.values) == [ffc.Status.OK, ffc.Status.NOT_CONVERGED]

@@ -77,7 +77,7 @@ class Stepping:
     method: str = "rk45"
     dt: float | None = None
     max_steps: int = 10**8
-    watched: int = 0  # Pz of this many beams, the last of each member, is kept at every sample
+    tracers: int = 0  # Pz of this many beams, the last of each member, is kept at every sample
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Solution:
     d1z: Array
     polarization: Array  # Σ share Pᶻ
     tilt_squared: Array  # Σ share |P⊥|²
-    snapshots: Array  # (members, samples, watched)
+    snapshots: Array  # (members, samples, tracers)
     final_pz: Array  # (members,) of arrays, one number per beam
 
     @property

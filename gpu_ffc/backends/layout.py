@@ -25,7 +25,7 @@ PROGRESS = _struct(
 )
 SAMPLE = _struct(("f8", f"{_MOMENTS} phase polarization tilt_squared"))
 PROBLEM = _struct(
-    ("u8", POINTERS), ("i8", "total_beams sample_count watched max_steps budget"), ("f8", "dt")
+    ("u8", POINTERS), ("i8", "total_beams sample_count tracers max_steps budget"), ("f8", "dt")
 )
 
 
@@ -54,7 +54,7 @@ def pack(batch: Batch, stepping: Stepping) -> dict[str, Array]:
         "py": np.zeros(batch.tilt.size),
         "pz": np.ones(batch.tilt.size),
         "samples": np.zeros(history, SAMPLE),
-        "snapshots": np.zeros((*history, stepping.watched)),
+        "snapshots": np.zeros((*history, stepping.tracers)),
     }
 
 
@@ -67,7 +67,7 @@ def problem_struct(
         problem[name] = address
     problem["total_beams"] = batch.velocity.size
     problem["sample_count"] = stepping.times.size
-    problem["watched"] = stepping.watched
+    problem["tracers"] = stepping.tracers
     problem["max_steps"] = stepping.max_steps
     problem["budget"] = budget
     problem["dt"] = stepping.dt or 0

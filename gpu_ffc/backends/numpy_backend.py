@@ -49,7 +49,7 @@ class _Members:
     phase: Array
     samples_done: Array
     samples_tried: Array
-    dip_span: Array  # > 0: a dip to visit; < 0: visited
+    dip_span: Array  # > 0: a side step to a dip is due; < 0: it was made
     dip_curvature: Array
 
     def only(self, keep: Array) -> "_Members":
@@ -124,7 +124,7 @@ class _Run:
             d1z=np.zeros(history),
             polarization=np.zeros(history),
             tilt_squared=np.zeros(history),
-            snapshots=np.zeros((*history, stepping.watched)),
+            snapshots=np.zeros((*history, stepping.tracers)),
             final_pz=ragged([np.ones(size) for size in batch.sizes]),
         )
 
@@ -161,7 +161,7 @@ class _Run:
         return np.where(stop < t_end - 1e-9 * dt, stop, t_end)
 
     def advance(self, members: _Members) -> _Members:
-        """Each member visits a sample, visits a dip, or tries a real step."""
+        """Each member makes a side step to a sample or a dip, or tries a real step."""
         stop = self._next_stop(members.time)
         parts = np.ceil((stop - members.time) / members.step - 1e-9)
         end = np.where(parts > 1, members.time + (stop - members.time) / parts, stop)
@@ -176,7 +176,7 @@ class _Run:
         if dipping.any():
             scale = self.batch.flux_scale[members.index]
             excess = (scale * trial.end_rise / span) ** 2 / (2 * members.dip_curvature)
-            self._lower_record(members, dipping, scale * members.moment(trial.z, 1) - excess)
+            self._lower_minimum(members, dipping, scale * members.moment(trial.z, 1) - excess)
             members.dip_span[dipping] = -1
         accepted = self._judge(members, trial, ~sampling & ~dipping, span)
         members.time[accepted] = end[accepted]
@@ -191,15 +191,15 @@ class _Run:
         out.d1z[place] = members.moment(trial.z, 1)[chosen]
         out.polarization[place] = (members.share * trial.z).sum(axis=1)[chosen]
         out.tilt_squared[place] = (members.share * _squared(trial.s)).sum(axis=1)[chosen]
-        watched = self.batch.sizes[place[0], None] + np.arange(-self.stepping.watched, 0)
-        out.snapshots[place] = np.take_along_axis(trial.z[chosen], watched, axis=1)
+        tracers = self.batch.sizes[place[0], None] + np.arange(-self.stepping.tracers, 0)
+        out.snapshots[place] = np.take_along_axis(trial.z[chosen], tracers, axis=1)
         members.samples_tried += chosen
 
-    def _lower_record(self, members: _Members, chosen: Array, flux_factor: Array) -> None:
+    def _lower_minimum(self, members: _Members, chosen: Array, flux_factor: Array) -> None:
         np.fmin.at(self.solution.min_flux_factor, members.index[chosen], flux_factor[chosen])
 
     def _plan_dips(self, members: _Members, chosen: Array, ends: list[Array], span: Array) -> Array:
-        """Send members to the bottom of the cubic through their step, if it may be a record."""
+        """Plan side steps to the minimum of the step's cubic, if F may be lowest there."""
         start, end, start_rise, end_rise = ends
         c2, c3 = (
             3 * (end - start) - 2 * start_rise - end_rise,
@@ -240,7 +240,7 @@ class _Run:
         accepted = passed & ~self._plan_dips(members, passed, ends, span)
         members.step = np.where(accepted | rejected, span * factor, members.step)
 
-        self._lower_record(members, accepted, ends[1])
+        self._lower_minimum(members, accepted, ends[1])
         area = span * ((ends[0] + ends[1]) / 2 + (ends[2] - ends[3]) / 12)
         out.mean_flux_factor[index[accepted]] += area[accepted] / self.stepping.times[-1]
         drift = np.abs(members.moment(trial.z - 1, 0))

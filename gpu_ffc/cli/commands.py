@@ -1,4 +1,4 @@
-"""The commands and their options. The heavy libraries load only once one of them runs."""
+"""The commands. The heavy libraries load only once one of them runs."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,8 +6,13 @@ from typing import Annotated
 import typer
 
 from gpu_ffc._version import __version__
-from gpu_ffc.cli import options as opt
+from gpu_ffc.cli.flags import with_flags_of
 from gpu_ffc.cli.messages import with_flags
+from gpu_ffc.options import Request, Source
+
+ResultFile = Annotated[
+    Path, typer.Argument(help="A result of run or stability.", metavar="FILE", show_default=False)
+]
 
 app = typer.Typer(
     add_completion=False,
@@ -36,85 +41,34 @@ def overview(
 
 
 @app.command()
-def run(
-    case: opt.Case = None,
-    a: opt.A = None,
-    b: opt.B = None,
-    spectrum: opt.Tables = None,
-    moments: opt.MomentFiles = None,
-    beams: opt.BeamFiles = None,
-    density_unit: opt.DensityUnit = None,
-    mu: opt.Mu = None,
-    damping: opt.Damping = None,
-    alpha: opt.Alpha = None,
-    seed: opt.Seed = "1e-6",
-    t_end: opt.TEnd = "2.5us",
-    bins: opt.Bins = "auto",
-    accuracy: opt.Accuracy = None,
-    method: opt.Method = "rk45",
-    dt: opt.Dt = None,
-    tol: opt.Tol = None,
-    max_steps: opt.MaxSteps = "1e8",
-    output: opt.Output = None,
-    plot: opt.Plot = None,
-    samples: opt.Samples = None,
-    vectors: opt.Vectors = False,
-    angular: opt.Angular = None,
-    overwrite: opt.Overwrite = False,
-    resume: opt.Resume = False,
-    quiet: opt.Quiet = False,
-    backend: opt.Backend = "auto",
-    device: opt.Device = None,
-    threads: opt.Threads = None,
-    scheduler: opt.Scheduler = None,
-) -> int:
+@with_flags_of("run")
+def run(source: Source, request: Request) -> int:
     """Simulate one spectrum or a whole sweep.
 
     A SWEEP is a number, a comma list or start:stop:count. Bare numbers are s and 1/s.
     """
-    given = dict(locals())
     from gpu_ffc.cli.compute import compute
     from gpu_ffc.sweep.jobs import simulation_job
 
-    return compute(simulation_job, given)
+    return compute(simulation_job, source, request)
 
 
 @app.command()
-def stability(
-    case: opt.Case = None,
-    a: opt.A = None,
-    b: opt.B = None,
-    spectrum: opt.Tables = None,
-    moments: opt.MomentFiles = None,
-    beams: opt.BeamFiles = None,
-    density_unit: opt.DensityUnit = None,
-    mu: opt.Mu = None,
-    damping: opt.Damping = None,
-    alpha: opt.Alpha = None,
-    wavenumber: opt.Wavenumber = "0",
-    bins: opt.Bins = "auto",
-    output: opt.Output = None,
-    plot: opt.Plot = None,
-    overwrite: opt.Overwrite = False,
-    resume: opt.Resume = False,
-    quiet: opt.Quiet = False,
-    threads: opt.Threads = None,
-    scheduler: opt.Scheduler = None,
-) -> int:
+@with_flags_of("stability")
+def stability(source: Source, request: Request) -> int:
     """Find the normal modes of the continuum, and the pendulum's prediction.
 
     A SWEEP is a number, a comma list or start:stop:count. Bare numbers are s and 1/s.
     """
-    given = dict(locals())
     from gpu_ffc.cli.compute import compute
     from gpu_ffc.sweep.jobs import stability_job
 
-    return compute(stability_job, given)
+    return compute(stability_job, source, request)
 
 
 @app.command()
 def plot(
-    file: opt.ResultFile,
+    file: ResultFile,
     output: Annotated[
         Path | None,
         typer.Option("-o", "--output", help="Picture to draw. Default: FILE with .png."),
@@ -122,7 +76,9 @@ def plot(
     variable: Annotated[
         str | None, typer.Option(help="Quantity to show, such as error_estimate.")
     ] = None,
-    overwrite: opt.Overwrite = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an existing file.")
+    ] = False,
 ) -> None:
     """Draw the picture that fits a result: time series, lines or maps."""
     from gpu_ffc.plots import figure
@@ -136,7 +92,7 @@ def plot(
 
 
 @app.command()
-def info(file: opt.ResultFile) -> None:
+def info(file: ResultFile) -> None:
     """Show the settings and the summary of a result, finished or not."""
     from gpu_ffc.results.hdf5 import load_overview
     from gpu_ffc.results.report import settings_listing, summary

@@ -1,26 +1,16 @@
 """Run a command, and turn the ways it can end into messages and exit statuses."""
 
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
+from gpu_ffc.cli.interrupts import Interrupted, raise_on_signals
 from gpu_ffc.cli.messages import complain
 from gpu_ffc.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
-
-
-class Interrupted(BaseException):
-    """Ctrl-C or SIGTERM. Unlike KeyboardInterrupt, it passes through the option parser."""
-
-
-def _interrupt(*_: Any) -> NoReturn:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_DFL)  # a second one ends the process at once
-    raise Interrupted
 
 
 def invoke(arguments: Sequence[str]) -> int:
@@ -49,8 +39,7 @@ def main() -> NoReturn:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, _interrupt)
+        raise_on_signals()
         sys.exit(invoke(sys.argv[1:]))
     except Interrupted as interruption:
         notes = getattr(interruption, "__notes__", ["nothing was saved"])

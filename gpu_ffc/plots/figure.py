@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from gpu_ffc import paths
 from gpu_ffc.errors import InputError
 from gpu_ffc.plots import labels, series
 from gpu_ffc.plots.lines import draw_lines
 from gpu_ffc.plots.maps import draw_maps
-from gpu_ffc.results import paths
 from gpu_ffc.results.report import require_result
 
 _FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")

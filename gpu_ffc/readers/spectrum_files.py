@@ -11,18 +11,18 @@ import numpy as np
 
 from gpu_ffc.arrays import Columns
 from gpu_ffc.errors import InputError, ResultWarning
+from gpu_ffc.options import FilePath
+from gpu_ffc.paths import require_file
 from gpu_ffc.readers.binary import read_binary, require_small_enough
 from gpu_ffc.readers.cells import to_number
 from gpu_ffc.readers.names import MOMENT_NAMES, TABLE_NAMES, likely_meant, recognise
 from gpu_ffc.readers.raw import RawTable
 from gpu_ffc.readers.text import read_text
-from gpu_ffc.results.paths import require_file
 from gpu_ffc.spectra.base import RATES
 from gpu_ffc.spectra.moments import Moments
 from gpu_ffc.spectra.points import refuse_where
 from gpu_ffc.spectra.table import Beams, Table
 
-FilePath = str | os.PathLike[str]
 TableKind = TypeVar("TableKind", bound=Table)
 
 _HALF_TURN = {"theta_deg": 180.0, "theta_rad": np.pi}
@@ -149,9 +149,9 @@ def _read_tables(kind: type[TableKind], paths: FilePath | Iterable[FilePath]) ->
             located.append((_table_columns(raw), raw.locate))
             labels.append(raw.label if len(files) == 1 else f"{name}/{raw.label}".rstrip("/"))
     if labels == [""]:
-        return kind._from_tables(located, None)
+        return kind.from_tables(located, None)
     numbered = labels == [str(number) for number in range(len(labels))]
-    return kind._from_tables(located, range(len(labels)) if numbered else labels)
+    return kind.from_tables(located, range(len(labels)) if numbered else labels)
 
 
 def read_table(paths: FilePath | Iterable[FilePath]) -> Table:
@@ -188,7 +188,7 @@ def read_moments(path: FilePath) -> Moments:
                 ResultWarning,
                 stacklevel=2,
             )
-    return Moments._from_cells(known, carried, raw.locate)
+    return Moments.from_cells(known, carried, raw.locate)
 
 
 def _warn_of_broken_numbers(raw: RawTable) -> None:

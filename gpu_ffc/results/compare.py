@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gpu_ffc.results import hdf5
-from gpu_ffc.results.variables import INPUT_PREFIX
+from gpu_ffc.variables import INPUT_PREFIX
 
 # Where members are computed is no setting of theirs; `computed_by` records it for each.
 _FREE_TO_DIFFER = {"backend", "format", "format_version"}

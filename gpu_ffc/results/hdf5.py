@@ -10,9 +10,9 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from gpu_ffc import paths
 from gpu_ffc.errors import InputError
-from gpu_ffc.results import paths
-from gpu_ffc.results.variables import FORMAT_NAME, FORMAT_VERSION, INPUT_PREFIX
+from gpu_ffc.variables import FORMAT_NAME, FORMAT_VERSION, INPUT_PREFIX
 
 # netCDF's own mark for a dimension that has no coordinate.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."

@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from gpu_ffc import paths
 from gpu_ffc.arrays import Array
 from gpu_ffc.errors import InputError
-from gpu_ffc.results import hdf5, paths
+from gpu_ffc.results import hdf5
 from gpu_ffc.results.compare import first_difference
-from gpu_ffc.results.variables import Variable
 from gpu_ffc.status import Status
+from gpu_ffc.variables import Variable
 
 _SMALLER = "lower `samples` or sweep fewer members"
 

@@ -41,34 +41,34 @@ class Profiles:
 class Spectrum(ABC):
     """One or many angular distributions of neutrinos and antineutrinos."""
 
-    _kind: ClassVar[str]
-    _default_density_unit: float | None = None  # in 1/cm³
-    _data: xr.Dataset  # what is stored in the result, and is enough to run it again
+    kind: ClassVar[str]
+    default_density_unit: float | None = None  # in 1/cm³
+    data: xr.Dataset  # what is stored in the result, and is enough to run it again
 
     @classmethod
-    def _from_data(cls, data: xr.Dataset) -> Self:
+    def from_data(cls, data: xr.Dataset) -> Self:
         spectrum = object.__new__(cls)
-        spectrum._data = data
+        spectrum.data = data
         return spectrum
 
     @abstractmethod
-    def _profiles(self, index: Mapping[str, Array]) -> Profiles:
+    def profiles(self, index: Mapping[str, Array]) -> Profiles:
         """The spectra at these positions along the swept dimensions."""
 
     @property
-    def _is_discrete(self) -> bool:
+    def is_discrete(self) -> bool:
         """Whether it is a list of beams rather than a function of v."""
-        return "weight" in self._data.data_vars
+        return "weight" in self.data.data_vars
 
-    def _largest_density(self) -> float:
-        given = [name for name in (*SPECIES, "eln") if name in self._data.data_vars]
-        return max((float(abs(self._data[name]).max()) for name in given), default=1.0)
+    def largest_density(self) -> float:
+        given = [name for name in (*SPECIES, "eln") if name in self.data.data_vars]
+        return max((float(abs(self.data[name]).max()) for name in given), default=1.0)
 
     def _rows(self, name: str, index: Mapping[str, Array]) -> Array:
-        return rows_of(self._data[name].variable, index)
+        return rows_of(self.data[name].variable, index)
 
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{dim}: {size}" for dim, size in self._data.sizes.items())
+        sizes = ", ".join(f"{dim}: {size}" for dim, size in self.data.sizes.items())
         return f"<gpu_ffc.{type(self).__name__} ({sizes})>"
 
 

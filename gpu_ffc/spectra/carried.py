@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gpu_ffc.arrays import Columns
-from gpu_ffc.results.variables import INPUT_PREFIX, RESERVED_NAMES
+from gpu_ffc.variables import INPUT_PREFIX, RESERVED_NAMES
 
 
 def carried_coordinates(columns: Columns, dim: str, taken: set[str]) -> dict[str, xr.Variable]:

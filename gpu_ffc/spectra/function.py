@@ -11,6 +11,7 @@ import xarray as xr
 from gpu_ffc import limits
 from gpu_ffc.arrays import Array, Columns, ragged
 from gpu_ffc.errors import InputError
+from gpu_ffc.options import Swept
 from gpu_ffc.parameters import as_parameter, with_coordinates
 from gpu_ffc.spectra import points
 from gpu_ffc.spectra.base import (
@@ -75,14 +76,14 @@ class Function(Spectrum):
     names. The result keeps the spectrum as a table of 257 points.
     """
 
-    _kind = "function"
+    kind = "function"
 
-    def __init__(self, function: Callable[..., Any], /, **parameters: Any) -> None:
+    def __init__(self, function: Callable[..., Any], /, **parameters: Swept) -> None:
         self._check_signature(function, parameters)
         self._function, self._names = function, tuple(parameters)
         swept = {name: as_parameter(name, value) for name, value in parameters.items()}
-        self._data = with_coordinates(xr.Dataset(), swept)
-        dims, shape = tuple(self._data.sizes), tuple(self._data.sizes.values())
+        self.data = with_coordinates(xr.Dataset(), swept)
+        dims, shape = tuple(self.data.sizes), tuple(self.data.sizes.values())
         count = int(np.prod(shape, dtype=object))
         if count > limits.FUNCTION_SPECTRA:
             raise InputError(
@@ -97,9 +98,9 @@ class Function(Spectrum):
             raise InputError(
                 f"Function: rename the parameter {clash.pop()!r}; it is a column's name"
             )
-        self._data["cos_theta"] = (POINT, _KEPT_POINTS)
+        self.data["cos_theta"] = (POINT, _KEPT_POINTS)
         for name in tables[0]:
-            self._data[name] = ((*dims, POINT), np.reshape([t[name] for t in tables], (*shape, -1)))
+            self.data[name] = ((*dims, POINT), np.reshape([t[name] for t in tables], (*shape, -1)))
 
     @staticmethod
     def _check_signature(function: Callable[..., Any], parameters: dict[str, Any]) -> None:
@@ -114,11 +115,11 @@ class Function(Spectrum):
         values = {name: self._rows(name, {**index, "": np.zeros(count)}) for name in self._names}
         return [{name: float(values[name][row]) for name in values} for row in range(count)]
 
-    def _profiles(self, index: Mapping[str, Array]) -> Profiles:
-        representatives, key = distinct_rows(self._data, index)
+    def profiles(self, index: Mapping[str, Array]) -> Profiles:
+        representatives, key = distinct_rows(self.data, index)
         index = {dim: places[representatives] for dim, places in index.items()}
         levels = np.zeros(representatives.size)
-        if "eln" in self._data:
+        if "eln" in self.data:
             levels = np.abs(self._rows("eln", index)).max(axis=1)
         choices = self._choices(index, representatives.size)
         curves = [_Curve(self._function, *pair) for pair in zip(choices, levels, strict=True)]

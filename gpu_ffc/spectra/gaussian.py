@@ -1,13 +1,13 @@
 """The paper's two-parameter family and its four cases."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError
+from gpu_ffc.options import Swept
 from gpu_ffc.parameters import as_parameter, require, with_coordinates
 from gpu_ffc.spectra.base import Profiles, Spectrum
 
@@ -22,19 +22,24 @@ def _densities(v: Array, a: Array, b: Array) -> Columns:
 class Gaussian(Spectrum):
     """ρ_ee = 0.5 and ρ̄_ee = 0.45 − a + (0.1/b) exp[−(1−v)²/2b²]. Both a and b can be swept."""
 
-    _kind = "gaussian"
+    kind = "gaussian"
 
-    def __init__(self, a: Any, b: Any) -> None:
-        a, b = as_parameter("a", a), as_parameter("b", b)
-        require("a", a, a.values <= 0.45, "at most 0.45, or the antineutrino density is negative")
-        require("a", a, a.values >= -1e6, "at least -1e6")
-        require("b", b, b.values > 0, "positive")
-        require("b", b, b.values >= 1e-6, "at least 1e-6")
-        a.attrs = {"long_name": "a", "units": "1"}
-        b.attrs = {"long_name": "b", "units": "1"}
-        self._data = with_coordinates(xr.Dataset(), {"a": a, "b": b})
+    def __init__(self, a: Swept, b: Swept) -> None:
+        offset, width = as_parameter("a", a), as_parameter("b", b)
+        require(
+            "a",
+            offset,
+            offset.values <= 0.45,
+            "at most 0.45, or the antineutrino density is negative",
+        )
+        require("a", offset, offset.values >= -1e6, "at least -1e6")
+        require("b", width, width.values > 0, "positive")
+        require("b", width, width.values >= 1e-6, "at least 1e-6")
+        offset.attrs = {"long_name": "a", "units": "1"}
+        width.attrs = {"long_name": "b", "units": "1"}
+        self.data = with_coordinates(xr.Dataset(), {"a": offset, "b": width})
 
-    def _profiles(self, index: Mapping[str, Array]) -> Profiles:
+    def profiles(self, index: Mapping[str, Array]) -> Profiles:
         return Profiles(_densities, {name: self._rows(name, index) for name in "ab"})
 
 
@@ -46,6 +51,6 @@ def case(names: str | Sequence[str]) -> Gaussian:
         raise InputError(f"`case` takes A, B, C or D, or a comma list of them, not {names!r}")
     a, b = (xr.DataArray([CASES[label][i] for label in labels], dims="case") for i in range(2))
     spectrum = Gaussian(a, b)
-    data = spectrum._data.assign_coords(case=("case", labels, {"long_name": "case"}))
-    spectrum._data = data.squeeze() if isinstance(names, str) and len(labels) == 1 else data
+    data = spectrum.data.assign_coords(case=("case", labels, {"long_name": "case"}))
+    spectrum.data = data.squeeze() if isinstance(names, str) and len(labels) == 1 else data
     return spectrum

@@ -1,10 +1,11 @@
 """Spectra from number densities and flux factors, one per cell."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError
@@ -80,10 +81,12 @@ class Moments(Spectrum):
     species. `coords` holds anything else to carry along with the cells, such as the radius.
     """
 
-    _kind = "moments"
-    _default_density_unit = 1.0
+    kind = "moments"
+    default_density_unit = 1.0
 
-    def __init__(self, *, coords: Mapping[str, Any] | None = None, **moments: Any) -> None:
+    def __init__(
+        self, *, coords: Mapping[str, ArrayLike] | None = None, **moments: ArrayLike
+    ) -> None:
         if unknown := sorted(set(moments) - set(COLUMNS)):
             raise InputError(f"Moments: unknown moment {unknown[0]!r}; put other columns in coords")
         arrays = {name: points.as_numbers(name, values) for name, values in moments.items()}
@@ -94,14 +97,14 @@ class Moments(Spectrum):
                 f"Moments: arrays must be 1-D, filled and equally long, not {sorted(shapes)}"
             )
         shape = shapes.pop() if shapes else (1,)
-        self._data = self._from_cells(
+        self.data = self.from_cells(
             {name: np.broadcast_to(array, shape) for name, array in arrays.items()},
             {name: np.broadcast_to(array, shape) for name, array in carried.items()},
             lambda row: "Moments" if row is None else f"Moments, cell {row}",
-        )._data
+        ).data
 
     @classmethod
-    def _from_cells(cls, columns: Columns, carried: Columns, locate: points.Locate) -> Self:
+    def from_cells(cls, columns: Columns, carried: Columns, locate: points.Locate) -> Self:
         _check_names(set(columns), locate)
         points.check_values(columns, locate)
         fluxes = _flux_vectors(columns)
@@ -122,13 +125,13 @@ class Moments(Spectrum):
         axes = _axes(columns, fluxes)
         if any((np.abs(np.cross(flux, axes)) > 1e-9).any() for flux in fluxes.values()):
             data.attrs["spectrum_note"] = AVERAGED
-        return cls._from_data(data)
+        return cls.from_data(data)
 
-    def _largest_density(self) -> float:
-        return max(float(self._data[f"n_{s}"].max()) for s in SPECIES if f"n_{s}" in self._data)
+    def largest_density(self) -> float:
+        return max(float(self.data[f"n_{s}"].max()) for s in SPECIES if f"n_{s}" in self.data)
 
-    def _profiles(self, index: Mapping[str, Array]) -> Profiles:
-        columns = {str(name): self._rows(str(name), index) for name in self._data.data_vars}
+    def profiles(self, index: Mapping[str, Array]) -> Profiles:
+        columns = {str(name): self._rows(str(name), index) for name in self.data.data_vars}
         fluxes = _flux_vectors(columns)
         axes = _axes(columns, fluxes)
         shapes, breaks = {}, [-np.ones(len(axes)), np.ones(len(axes))]

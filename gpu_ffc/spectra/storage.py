@@ -3,11 +3,11 @@
 import xarray as xr
 
 from gpu_ffc.errors import InputError
-from gpu_ffc.results.variables import INPUT_PREFIX, PARAMETERS
 from gpu_ffc.spectra.base import RATES, Spectrum
 from gpu_ffc.spectra.gaussian import Gaussian
 from gpu_ffc.spectra.moments import Moments
 from gpu_ffc.spectra.table import Beams, Table
+from gpu_ffc.variables import INPUT_PREFIX, PARAMETERS
 
 _CLASSES: dict[str, type[Spectrum]] = {
     "gaussian": Gaussian,
@@ -19,13 +19,13 @@ _CLASSES: dict[str, type[Spectrum]] = {
 
 
 def stored_form(spectrum: Spectrum) -> xr.Dataset:
-    data = spectrum._data.copy()
+    data = spectrum.data.copy()
     for name, variable in data.data_vars.items():
         is_ratio = name in ("cos_theta", "weight") or str(name).startswith("f")
         units = "1/s" if name in RATES else "1" if is_ratio else "input density"
         variable.attrs = {"long_name": f"{name} of the input spectrum", "units": units}
     data = data.rename_vars({name: f"{INPUT_PREFIX}{name}" for name in data.data_vars})
-    return data.assign_attrs(spectrum_kind=spectrum._kind)
+    return data.assign_attrs(spectrum_kind=spectrum.kind)
 
 
 def spectrum_of(result: xr.Dataset) -> Spectrum:
@@ -41,6 +41,6 @@ def spectrum_of(result: xr.Dataset) -> Spectrum:
     data = result[needed].drop_vars([*PARAMETERS, "time"], errors="ignore")
     data = data.rename_vars({name: name.removeprefix(INPUT_PREFIX) for name in inputs})
     data.attrs = {key: result.attrs[key] for key in ("spectrum_note",) if key in result.attrs}
-    spectrum = _CLASSES[kind]._from_data(data)
-    spectrum._default_density_unit = result.attrs.get("density_unit")
+    spectrum = _CLASSES[kind].from_data(data)
+    spectrum.default_density_unit = result.attrs.get("density_unit")
     return spectrum

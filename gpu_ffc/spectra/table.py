@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from gpu_ffc.arrays import Array, Columns, ragged
 from gpu_ffc.errors import InputError
@@ -49,20 +50,20 @@ class Table(Spectrum):
     depend on angle; without the second, antineutrinos get alpha times the first.
     """
 
-    _kind = "table"
+    kind = "table"
 
     def __init__(
         self,
-        cos_theta: Any,
-        nue: Any = None,
-        nuebar: Any = None,
+        cos_theta: ArrayLike,
+        nue: ArrayLike | None = None,
+        nuebar: ArrayLike | None = None,
         *,
-        nux: Any = None,
-        nuxbar: Any = None,
-        eln: Any = None,
-        weight: Any = None,
-        damping: Any = None,
-        damping_bar: Any = None,
+        nux: ArrayLike | None = None,
+        nuxbar: ArrayLike | None = None,
+        eln: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
+        damping: ArrayLike | None = None,
+        damping_bar: ArrayLike | None = None,
     ) -> None:
         given = (cos_theta, nue, nuebar, nux, nuxbar, eln, weight, damping, damping_bar)
         kind = type(self).__name__
@@ -73,7 +74,7 @@ class Table(Spectrum):
             return lambda row: where if row is None else f"{where}, point {row}"
 
         located = [(table, locator(number)) for number, table in enumerate(tables)]
-        self._data = self._from_tables(located, range(len(tables)) if batched else None)._data
+        self.data = self.from_tables(located, range(len(tables)) if batched else None).data
 
     @classmethod
     def _tidied(cls, columns: Columns, locate: points.Locate) -> Columns:
@@ -83,7 +84,7 @@ class Table(Spectrum):
         return columns
 
     @classmethod
-    def _from_tables(
+    def from_tables(
         cls, located: Sequence[tuple[Columns, points.Locate]], labels: Sequence[Any] | None
     ) -> Self:
         """Check the tables and stack them along `spectrum`; a lone one needs no label."""
@@ -112,16 +113,16 @@ class Table(Spectrum):
                     row[: len(table.get(name, ()))] = table.get(name, ())
                 data[name] = (("spectrum", POINT), stacked)
         if labels is None:
-            return cls._from_data(data.squeeze("spectrum"))
-        return cls._from_data(
+            return cls.from_data(data.squeeze("spectrum"))
+        return cls.from_data(
             data.assign_coords(spectrum=("spectrum", list(labels), {"long_name": "spectrum"}))
         )
 
-    def _profiles(self, index: Mapping[str, Array]) -> Profiles:
-        rows = {str(name): self._rows(str(name), index) for name in self._data.data_vars}
-        if self._is_discrete:
+    def profiles(self, index: Mapping[str, Array]) -> Profiles:
+        rows = {str(name): self._rows(str(name), index) for name in self.data.data_vars}
+        if self.is_discrete:
             return self._beam_profiles(rows)
-        representatives, key = distinct_rows(self._data, index)
+        representatives, key = distinct_rows(self.data, index)
         curves = []
         for member in representatives:
             present = np.isfinite(rows["cos_theta"][member])
@@ -158,18 +159,18 @@ class Beams(Table):
     `damping_bar` are each beam's own rates, in 1/s.
     """
 
-    _kind = "beams"
+    kind = "beams"
 
     def __init__(
         self,
-        velocity: Any,
-        nue: Any,
-        nuebar: Any,
+        velocity: ArrayLike,
+        nue: ArrayLike,
+        nuebar: ArrayLike,
         *,
-        nux: Any = None,
-        nuxbar: Any = None,
-        damping: Any = None,
-        damping_bar: Any = None,
+        nux: ArrayLike | None = None,
+        nuxbar: ArrayLike | None = None,
+        damping: ArrayLike | None = None,
+        damping_bar: ArrayLike | None = None,
     ) -> None:
         super().__init__(
             velocity, nue, nuebar, nux=nux, nuxbar=nuxbar, damping=damping, damping_bar=damping_bar

@@ -1,1 +1,1 @@
-"""Sweeps: checked, cut into batches, computed and stored."""
+"""A request, checked and laid out as a grid of members."""

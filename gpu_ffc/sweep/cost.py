@@ -1,14 +1,13 @@
 """Rough costs: to refuse the hopeless, and to cut a sweep into batches."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpu_ffc import limits
 from gpu_ffc.errors import InputError
-from gpu_ffc.members.grids import midpoint_grid
-from gpu_ffc.sweep.settings import Settings
+from gpu_ffc.gas.grids import midpoint_grid
+from gpu_ffc.resolution.settings import Settings
 from gpu_ffc.sweep.sweep import Sweep
 from gpu_ffc.units import format_bytes
 
@@ -25,17 +24,6 @@ class Cost:
 
     seconds: float
     memory: float
-
-    def batch_size(self, members: int, workers: int, on_gpu: bool) -> int:
-        if on_gpu:  # one launch should fill the device
-            return int(np.clip(4e9 // self.memory, 1, 16384))
-        # About two seconds each, so that little is lost; enough members to share Python's costs.
-        size = min(max(2 / self.seconds, 8), 512, 3e7 // self.memory)
-        shares = 1 if members * self.seconds < 0.05 else 8 * workers if workers > 1 else 1
-        # Equally many for each worker, so that none is left with the last one alone.
-        rounds = math.ceil(members / (max(size, 1) * workers))
-        count = max(shares, rounds * workers if members > size else 1)
-        return max(1, math.ceil(members / count))
 
 
 def analysis_cost(sweep: Sweep, bins: int | None) -> Cost:
@@ -72,15 +60,15 @@ def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
     equal = sample.equal_rates
     nodes = settings.bins or (grid.velocity.shape[1] if sample.own_grid else 0)
     beams = np.where(equal, nodes or _AUTO_BEAMS[True], 2 * nodes or _AUTO_BEAMS[False])
-    watched = 2 * (nodes or settings.common_grid.size) if settings.angular in ("end", "all") else 0
-    history = settings.samples * (_HISTORY_BYTES + 48 * watched)
+    tracers = 2 * (nodes or settings.common_grid.size) if settings.needs_tracers else 0
+    history = settings.samples * (_HISTORY_BYTES + 48 * tracers)
     if history > limits.MEMBER_HISTORY_BYTES:
         raise InputError(
             f"one member's samples need {format_bytes(history)}, over the limit of "
             f"{format_bytes(limits.MEMBER_HISTORY_BYTES)}; lower `samples` or `bins`"
         )
     attempts = np.minimum(np.maximum(steps, fixed_steps), settings.max_steps) + settings.samples
-    seconds = _SECONDS_PER_BEAM_STEP * float(((beams + watched + 8) * attempts).mean())
+    seconds = _SECONDS_PER_BEAM_STEP * float(((beams + tracers + 8) * attempts).mean())
     return Cost(
-        _THEORY_SECONDS + seconds, 2e4 + history + _BYTES_PER_BEAM * float(beams.max() + watched)
+        _THEORY_SECONDS + seconds, 2e4 + history + _BYTES_PER_BEAM * float(beams.max() + tracers)
     )

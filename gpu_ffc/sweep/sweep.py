@@ -3,7 +3,6 @@
 import math
 import warnings
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,29 +10,27 @@ import xarray as xr
 from gpu_ffc import limits, units
 from gpu_ffc.arrays import Array
 from gpu_ffc.errors import InputError, ResultWarning
-from gpu_ffc.members.population import Population
+from gpu_ffc.gas.population import Population
+from gpu_ffc.options import DEFAULT_ALPHA, DEFAULT_DAMPING, DEFAULT_MU, Command, Physics
 from gpu_ffc.parameters import as_parameter, require, with_coordinates
-from gpu_ffc.results.variables import PARAMETERS, RESERVED_NAMES
 from gpu_ffc.spectra.base import POINT, Spectrum, rows_of
 from gpu_ffc.spectra.storage import stored_form
-
-DEFAULT_MU, DEFAULT_DAMPING = 3e10, 2.5e6  # 1/s
+from gpu_ffc.variables import PARAMETERS, RESERVED_NAMES
 
 _LARGEST_COUPLING = 1e18  # 1/s; nuclear matter would give 1e17
 _LARGEST_RATE = 1e20
 _PLAIN_DENSITIES = 1e6  # larger numbers are taken to be in cm⁻³ or the like, not relative to μ
 
 
-def _coupling(
-    spectrum: Spectrum, mu: Any, density_unit: Any
-) -> tuple[xr.DataArray, float, float | None]:
+def _coupling(spectrum: Spectrum, physics: Physics) -> tuple[xr.DataArray, float, float | None]:
     """μ, the density (as the spectrum counts it) that μ stands for, and the unit in 1/cm³."""
+    mu, density_unit = physics.mu, physics.density_unit
     if mu is not None and density_unit is not None:
         raise InputError("`mu` and `density_unit` both set the interaction strength; give only one")
-    unit = spectrum._default_density_unit if mu is None else None
+    unit = spectrum.default_density_unit if mu is None else None
     if density_unit is not None:
         unit = units.positive("density_unit", units.density("density_unit", density_unit))
-    largest = spectrum._largest_density()
+    largest = spectrum.largest_density()
     reference = largest if unit and largest > _PLAIN_DENSITIES else 1.0
     if unit:
         mu = units.SQRT2_FERMI_CONSTANT * unit * reference
@@ -56,15 +53,13 @@ def _coupling(
     return strength, reference, unit
 
 
-def _rates(
-    spectrum: Spectrum, damping: Any, alpha: Any, mu: float | None
-) -> dict[str, xr.DataArray]:
+def _rates(spectrum: Spectrum, physics: Physics, mu: float | None) -> dict[str, xr.DataArray]:
     """Damping and alpha, unless the spectrum brings its own rates."""
-    given = spectrum._data.data_vars
+    given = spectrum.data.data_vars
     rates = {}
     for name, value, default, column, convert in (
-        ("damping", damping, DEFAULT_DAMPING, "damping", partial(units.rate, mu=mu)),
-        ("alpha", alpha, 1.0, "damping_bar", units.plain),
+        ("damping", physics.damping, DEFAULT_DAMPING, "damping", partial(units.rate, mu=mu)),
+        ("alpha", physics.alpha, DEFAULT_ALPHA, "damping_bar", units.plain),
     ):
         if column not in given:
             rates[name] = rate = as_parameter(name, default if value is None else value, convert)
@@ -83,8 +78,7 @@ def _rates(
         if unequal:
             raise InputError(
                 "`alpha` other than 1 damps neutrinos and antineutrinos differently, so the "
-                "spectrum "
-                "needs nue and nuebar; eln alone is not enough"
+                "spectrum needs nue and nuebar; eln alone is not enough"
             )
     return rates
 
@@ -92,35 +86,25 @@ def _rates(
 class Sweep:
     """Members are numbered in row-major order over `dims`."""
 
-    def __init__(
-        self,
-        spectrum: Spectrum,
-        *,
-        mu: Any,
-        density_unit: Any,
-        damping: Any,
-        alpha: Any,
-        seed: Any = None,
-        wavenumber: Any = None,
-    ) -> None:
+    def __init__(self, spectrum: Spectrum, physics: Physics, command: Command) -> None:
         if not isinstance(spectrum, Spectrum):
             raise InputError(
                 "the spectrum must be a Gaussian, Table, Moments, Function or Beams, "
                 f"such as gpu_ffc.case('B'), not {type(spectrum).__name__}"
             )
         self.spectrum = spectrum
-        strength, self._reference_density, unit = _coupling(spectrum, mu, density_unit)
+        strength, self._reference_density, unit = _coupling(spectrum, physics)
         self.mu = strength.item() if strength.size == 1 else None  # for quantities in units of μ
 
-        parameters = _rates(spectrum, damping, alpha, self.mu)
-        if seed is not None:
-            parameters["seed"] = tilt = as_parameter("seed", seed)
+        parameters = _rates(spectrum, physics, self.mu)
+        if command == "run":
+            parameters["seed"] = tilt = as_parameter("seed", physics.seed)
             usable = (tilt.values == 0) | ((tilt.values >= 1e-100) & (tilt.values <= 1))
             require("seed", tilt, usable, "zero or from 1e-100 to 1")
         parameters["mu"] = strength
-        if wavenumber is not None:
+        if command == "stability":
             parameters["wavenumber"] = k = as_parameter(
-                "wavenumber", wavenumber, partial(units.rate, mu=self.mu)
+                "wavenumber", physics.wavenumber, partial(units.rate, mu=self.mu)
             )
             require(
                 "wavenumber", k, np.abs(k.values) <= _LARGEST_RATE, f"within ±{_LARGEST_RATE:g}"
@@ -155,7 +139,7 @@ class Sweep:
                 f"{self.members:,} members ({counts}) are over the limit of {limits.MEMBERS:,}; "
                 "sweep fewer values"
             )
-        if self.spectrum._is_discrete and frame.sizes[POINT] > limits.BEAMS:
+        if self.spectrum.is_discrete and frame.sizes[POINT] > limits.BEAMS:
             raise InputError(
                 f"{frame.sizes[POINT]:,} beams are over the limit of {limits.BEAMS:,}; "
                 "give a table with no weights, which is interpolated"
@@ -171,7 +155,7 @@ class Sweep:
             return np.array(rows_of(self.frame.variables[name], index))
 
         return Population(
-            profiles=self.spectrum._profiles(index),
+            profiles=self.spectrum.profiles(index),
             coupling=column("mu", 0.0) / self._reference_density,
             damping=column("damping", 0.0),
             alpha=column("alpha", 1.0),

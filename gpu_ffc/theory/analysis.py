@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpu_ffc.arrays import Array
-from gpu_ffc.members.grids import midpoint_grid
-from gpu_ffc.members.population import Population
+from gpu_ffc.gas.grids import midpoint_grid
+from gpu_ffc.gas.population import Population
 from gpu_ffc.theory.crossings import beam_crossings, continuum_crossings
 from gpu_ffc.theory.dispersion import Dispersion, continuum_dispersion, grid_dispersion
 from gpu_ffc.theory.modes import Modes, find_modes
@@ -26,6 +26,7 @@ class Analysis:
 
 
 def _sharpest_feature(panels: Panels) -> Array:
+    """The narrowest panel of each member, if it is five times narrower than the mean."""
     counts = np.bincount(panels.member)
     narrowest = np.lexsort((panels.half_width, panels.member))[np.cumsum(counts) - counts]
     feature = np.column_stack([panels.centre[narrowest], panels.half_width[narrowest]])

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_ffc.arrays import Array
-from gpu_ffc.members.population import Population
+from gpu_ffc.gas.population import Population
 from gpu_ffc.theory.analysis import analyse
 
-_STEPS = 2.0 ** (np.arange(-20, 9) / 2)  # of |ln α|, outward from α = 1
-_BISECTIONS = 22
+_STEPS = 2.0 ** (np.arange(-20, 9) / 2)  # of |ln α|, outward from α = 1: 1e-3 to 16
+_BISECTIONS = 22  # gives ln α to 1e-7 of itself
 
 
 def _is_unstable(population: Population, members: Array, log_alpha: Array) -> Array:
@@ -18,7 +18,7 @@ def _is_unstable(population: Population, members: Array, log_alpha: Array) -> Ar
 
 
 def first_unstable_alpha(population: Population, direction: int) -> Array:
-    """Going down (−1) or up (+1) from α = 1. NaN if that is unstable already, or none is found."""
+    """The first unstable α, going down (−1) or up (+1) from 1. NaN if 1 is, or none is."""
     count = len(population)
     stable, unstable = np.zeros(count), np.full(count, np.nan)
     members = np.flatnonzero(~_is_unstable(population, np.arange(count), stable))

@@ -3,12 +3,12 @@
 import numpy as np
 
 from gpu_ffc.arrays import Array, ranks_within
-from gpu_ffc.members.population import Population
+from gpu_ffc.gas.population import Population
 from gpu_ffc.theory.panels import Panels
 
-KEPT = 8
-_PROBES = np.linspace(-1, 1, 33)
-_NOISE = 1e-13  # of the densities whose difference the lepton number is
+KEPT = 8  # crossings whose place is recorded; the file format fixes it
+_PROBES = np.linspace(-1, 1, 33)  # per panel: twice its polynomial's degree
+_NOISE = 1e-13  # rounding in the ELN, relative to the densities whose difference it is
 
 
 def _sign_changes(member: Array, v: Array, eln: Array, size: Array) -> tuple[Array, ...]:

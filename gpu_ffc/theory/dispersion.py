@@ -6,7 +6,7 @@ For ρ_ex ∝ exp(−iΩt + ikz), with κ = k − D₁ᶻ,
 
 On a panel the denominator is linear in v and w is a polynomial, so the integral is known in
 closed form however close Ω comes to the continuum. No grid of v enters, and so none of a
-grid's spurious modes.
+grid's false modes.
 """
 
 from dataclasses import dataclass
@@ -15,17 +15,20 @@ from functools import cached_property
 import numpy as np
 
 from gpu_ffc.arrays import Array
-from gpu_ffc.members.grids import Grid
-from gpu_ffc.members.population import Gas
+from gpu_ffc.gas.grids import Grid
+from gpu_ffc.gas.population import Gas
 from gpu_ffc.theory.panels import NODES, ORDER, WEIGHTS, Panels, legendre_coefficients
 
-# Inside this ellipse about a panel the closed form is stable; outside, Gauss's rule is exact.
+# An ellipse about a panel, as the sum of the distances from its ends over its half length. Inside,
+# the recurrence for the closed form amplifies rounding by at most 1e6. Outside, Gauss's rule
+# with 16 nodes errs by under 1e-12.
 _NEAR_SUM_OF_DISTANCES = 2.9
 _PAIRS_AT_ONCE = 4096  # of a frequency and a panel: the work arrays stay in the cache
-_RESOLUTION = 1e-10  # growth rates below this share of the coupling count as zero
+# Growth rates below this share of the coupling count as zero: a tenth of the panels' misfit.
+_RESOLUTION = 1e-10
 
 
-def _fold(rows: Array) -> Array:
+def _pairwise_sum(rows: Array) -> Array:
     """Sum over the first axis in an order that does not depend on the other's length."""
     while len(rows) > 1:
         rows = rows[: len(rows) // 2] + rows[len(rows) // 2 :]
@@ -84,7 +87,7 @@ class Dispersion:
         return np.cumsum(self._term_count) - self._term_count
 
     def _total(self, per_node: Array) -> Array:
-        return np.bincount(self.member, _fold(per_node), len(self))
+        return np.bincount(self.member, _pairwise_sum(per_node), len(self))
 
     @cached_property
     def strength(self) -> Array:
@@ -110,10 +113,12 @@ class Dispersion:
 
     @cached_property
     def typical_frequency(self) -> Array:
+        """The scale of the root search: the continuum's width, or a floor where it has none."""
         return np.maximum(np.abs(self.slope), 0.02 * self.strength)
 
     @cached_property
     def least_damping(self) -> Array:
+        """The continuum reaches up to Im Ω = −least_damping."""
         least = self.damping.min(axis=0)
         if self.segments:
             least = np.minimum(least, -self.segments.centre.imag - np.abs(self.segments.half.imag))
@@ -121,6 +126,7 @@ class Dispersion:
 
     @cached_property
     def resolution(self) -> Array:
+        """The smallest difference in Ω that is not rounding."""
         return (
             _RESOLUTION * (self.strength + np.abs(self.slope)) + 1e-13 * self.least_damping + 1e-99
         )
@@ -144,7 +150,8 @@ class Dispersion:
     def __call__(self, member: Array, omega: Array) -> Array:
         """A function that vanishes at the modes, tends to 1 and has no pole above the continuum."""
         i0, i1, i2 = self.integrals(member, omega)
-        # The first factor is a rigid turn of all vectors. Its root would hide modes near D₀ = 0.
+        # Where the relation factorises, only I₁ is used. The other factor is the mode in which
+        # all vectors turn together; it never grows, and would hide modes near D₀ = 0.
         shifted = omega + 1j * (self.least_damping + self.strength)[member]
         factorises = self._factorises[member]
         reduced = shifted * i1 / np.where(factorises, self.lepton_flux[member], 1)
@@ -176,7 +183,7 @@ class Dispersion:
         return np.add.reduceat(integrals, starts, axis=1)
 
     def _sums_over_nodes(self, term: Array, omega: Array) -> Array:
-        # Real arithmetic, in place: this is where the analysis spends its time.
+        """I₀, I₁, I₂ as plain sums. In real arithmetic and in place: most time is spent here."""
         real = omega.real - self.frequency.take(term, axis=1)
         imag = omega.imag + self.damping.take(term, axis=1)
         factor = self.weight.take(term, axis=1)
@@ -186,7 +193,7 @@ class Dispersion:
         for power in range(3):
             real *= factor
             imag *= factor
-            sums[power].real, sums[power].imag = _fold(real), -_fold(imag)
+            sums[power].real, sums[power].imag = _pairwise_sum(real), -_pairwise_sum(imag)
             factor = velocity
         return sums
 
@@ -202,6 +209,7 @@ def _species_terms(member: Array, gas: Gas, equal_rates: Array) -> tuple[Array, 
 
 
 def continuum_dispersion(panels: Panels, equal_rates: Array, wavenumber: Array) -> Dispersion:
+    """The relation of continuous spectra. Γ(v) is taken as a straight line on each panel."""
     row, weight, damping = _species_terms(panels.member, panels.gas, equal_rates)
     member, v_centre, v_half = panels.member[row], panels.centre[row], panels.half_width[row]
     weight = weight * v_half[:, None]
@@ -224,7 +232,7 @@ def continuum_dispersion(panels: Panels, equal_rates: Array, wavenumber: Array) 
 
 
 def grid_dispersion(grid: Grid, gas: Gas, equal_rates: Array, wavenumber: Array) -> Dispersion:
-    """The relation of members on a grid, spurious modes and all."""
+    """The relation of members on a grid, false modes and all."""
     velocity, width = grid.velocity, grid.width
     member, weight, damping = _species_terms(np.arange(len(velocity)), gas, equal_rates)
     padding = ((0, 0), (0, -velocity.shape[1] % ORDER))

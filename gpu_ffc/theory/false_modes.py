@@ -12,7 +12,7 @@ modulus above 1.
 import numpy as np
 
 from gpu_ffc.arrays import Array
-from gpu_ffc.members.population import Gas
+from gpu_ffc.gas.population import Gas
 from gpu_ffc.theory.dispersion import Dispersion
 
 _DENSITIES = 4 * 2 ** (np.arange(28) / 3)  # nodes per unit of v

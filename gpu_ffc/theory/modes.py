@@ -8,7 +8,9 @@ from gpu_ffc.arrays import Array
 from gpu_ffc.theory.dispersion import Dispersion
 from gpu_ffc.theory.roots import count_roots, find_roots
 
-_DECAY_SEARCH_DEPTH = 0.99  # roots crowd against the ends of the continuum itself
+# Decaying modes are sought down to this share of the continuum's own decay rate. Any closer,
+# roots crowd against its ends.
+_DECAY_SEARCH_DEPTH = 0.99
 _LARGEST_MATRIX = 512
 _MODES_OF_LARGE_GRIDS = 4
 _MATRIX_NOISE = 300  # resolutions: rounding splits a double eigenvalue by its square root
@@ -16,7 +18,7 @@ _MATRIX_NOISE = 300  # resolutions: rounding splits a double eigenvalue by its s
 
 @dataclass(frozen=True)
 class Modes:
-    """The modes that outlast the continuum. Rates are in 1/s."""
+    """The modes that grow, or decay more slowly than the continuum. Rates are in 1/s."""
 
     omega: Array  # (members, modes), fastest growth first, padded with NaN
     unstable_count: Array  # (members,)
@@ -32,6 +34,7 @@ class Modes:
 
     @property
     def growth_rate(self) -> Array:
+        """Im Ω of the fastest mode, or with none that of the continuum."""
         fastest = self.omega[:, 0]
         rate = np.where(np.isnan(fastest), -self.least_damping, fastest.imag)
         return np.where(rate > self.resolution, rate, np.minimum(rate, 0)) + 0.0
@@ -58,8 +61,11 @@ def _eigenvalues(dispersion: Dispersion, member: int) -> Array:
 
 
 def _modes_of_continuum(dispersion: Dispersion) -> tuple[Array, Array]:
-    """With one damping rate, every mode that would grow without it. Otherwise those that grow,
-    or failing any, those that decay more slowly than the continuum."""
+    """The modes' Ω, and whether none is missing.
+
+    With one damping rate, these are all that would grow without it. Otherwise they are those
+    that grow, or failing any, those that decay more slowly than the continuum.
+    """
     least, uniform = dispersion.least_damping, dispersion.uniform_damping
     height = dispersion.resolution - np.where(uniform, least, 0)
     omega, complete = find_roots(dispersion, np.arange(len(dispersion)), height)

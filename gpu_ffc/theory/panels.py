@@ -6,17 +6,20 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from gpu_ffc.arrays import Array
-from gpu_ffc.members.population import Gas, Population
+from gpu_ffc.gas.population import Gas, Population
 
-ORDER = 16
+ORDER = 16  # Gauss nodes per panel; a power of two, for the pairwise sums in dispersion.py
 NODES, WEIGHTS = legendre.leggauss(ORDER)
 _TO_LEGENDRE = legendre.legvander(NODES, ORDER - 1) * WEIGHTS[:, None] * (np.arange(ORDER) + 0.5)
 _NODES_AND_ENDS = np.concatenate([NODES, [-1.0, 1.0]])
 _AT_LOWER_END = (-1.0) ** np.arange(ORDER)
 
-_WORST_FIT = 1e-3  # of the spectrum's integral, once the panels have run out
-_DAMPING_TOLERANCE = 1e-4  # the rate is taken as linear on each panel
-_MOST_HALVINGS, _MOST_PANELS = 34, 300
+# Once the panels have run out, a misfit above this share of the spectrum's integral makes the
+# modes uncertain. It is the default accuracy of a run.
+_WORST_FIT = 1e-3
+_DAMPING_TOLERANCE = 1e-4  # how far, relatively, Γ(v) may be from a straight line on a panel
+_MOST_HALVINGS = 34  # locates a step in the spectrum to 1e-10 in v
+_MOST_PANELS = 300  # per member: room for about eight such steps
 
 
 def legendre_coefficients(values: Array) -> Array:
@@ -52,7 +55,8 @@ def _misfit(values: Array) -> Array:
     return np.abs(np.column_stack([coefficients[:, -2:], lower / 4, upper / 4])).max(axis=1)
 
 
-def _bent(rate: Array) -> Array:
+def _is_curved(rate: Array) -> Array:
+    """Whether a damping rate is too far from a straight line on each panel."""
     bend = np.abs(legendre_coefficients(rate[:, :ORDER])[:, 2:]).sum(axis=1)
     return bend > _DAMPING_TOLERANCE * rate.max(axis=1)
 
@@ -81,7 +85,7 @@ def make_panels(population: Population) -> Panels:
         size = (magnitude[:, :ORDER] * WEIGHTS).sum(axis=1) * half
         scale = kept_size + np.bincount(member, size, count)
         split = misfit * half > population.profiles.fit_tolerance * scale[member]
-        split |= (_bent(gas.damping) | _bent(gas.damping_bar)) & (half > 2e-3)
+        split |= (_is_curved(gas.damping) | _is_curved(gas.damping_bar)) & (half > 2e-3)
 
         panel_count += np.bincount(member[split], minlength=count)
         split &= (panel_count <= _MOST_PANELS)[member] & (halvings < _MOST_HALVINGS)

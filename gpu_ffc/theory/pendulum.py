@@ -2,16 +2,16 @@
 
 from functools import cache
 from importlib import resources
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpu_ffc.arrays import Array
 from gpu_ffc.errors import InputError
-from gpu_ffc.members.population import Population
+from gpu_ffc.gas.population import Population
 from gpu_ffc.theory.modes import Modes
 
-PAPER_LEVEL = 0.370
+PAPER_LEVEL = 0.370  # the paper's fitted A in f = A + (1 − A) cos ϑ_min
 
 
 @cache
@@ -20,7 +20,7 @@ def _level_table() -> Array:
     return np.loadtxt(text.splitlines(), delimiter=",").T
 
 
-def pendulum_level(damping_ratio: Any) -> Any:
+def pendulum_level(damping_ratio: ArrayLike) -> Array:
     """A(ε) in f = A + (1 − A) cos ϑ_min, for ε = damping / undamped growth rate.
 
     It is (1 + n(∞))/2 for x′ = y − εx, y′ = nx − εy, n′ = −xy, and 1 from ε = 1 on.

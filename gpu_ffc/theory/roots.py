@@ -7,12 +7,16 @@ import numpy as np
 from gpu_ffc.arrays import Array, ranks_within
 from gpu_ffc.theory.dispersion import Dispersion
 
+# Tracing starts from these points across the continuum, and this many on either side of it.
+# It halves wherever they are too far apart, so they set only the cost.
 _INSIDE = np.cos(np.linspace(0, np.pi, 11))
 _OUTSIDE_STEPS = 7
-_MOST_OPEN_PIECES = 200_000  # only rounding noise needs more
-_MOST_ITERATIONS = 30
-_MOST_ROOTS = 64
-_LIFTS = (0.3, 0.06, 1.5, 0.012, 7, 2e-3, 40, 4e-4, 0.15, 0.03, 0.7, 8e-5, 1e-5)
+_MOST_OPEN_PIECES = 200_000  # per member; only rounding noise needs more
+_MOST_ITERATIONS = 30  # per guess; the iteration is superlinear, so a good one needs far fewer
+_MOST_ROOTS = 64  # per member; with more, the search counts as incomplete
+# Heights, in typical frequencies, of the further lines that are traced while roots are missing.
+# They cover six decades in steps of two to five, the likeliest first.
+_RETRY_HEIGHTS = (0.3, 0.06, 1.5, 0.012, 7, 2e-3, 40, 4e-4, 0.15, 0.03, 0.7, 8e-5, 1e-5)
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,11 @@ class Trace:
         return np.rint(np.bincount(self.member, turns, members) / (2 * np.pi)).astype(int)
 
     def guesses(self, edge: Array) -> tuple[Array, Array]:
-        """Members, and where their pieces point to a root: nearest and above the line first."""
+        """Starting points for `polish`, as (member, Ω), the most promising first.
+
+        Each piece is extended as a straight line to its zero. The zeros that are closer than
+        their neighbours' are kept. `edge` is Re Ω at the end of each member's continuum.
+        """
         with np.errstate(divide="ignore", invalid="ignore"):
             run = (self.right - self.left) / (self.right_value - self.left_value)
             offset = -(self.left_value + self.right_value) / 2 * run
@@ -77,7 +85,11 @@ def _first_points(dispersion: Dispersion, members: Array, height: Array) -> tupl
 
 
 def _judge_piece(left: Array, middle: Array, right: Array) -> tuple[Array, Array]:
-    """Whether the curve through three values stays clear of zero, and whether it is straight."""
+    """Whether the curve through three values stays clear of zero, and whether it is straight.
+
+    Either way its chord turns about zero by the same angle as the curve. The factors are
+    empirical margins; the tests compare the resulting counts with dense eigenproblems.
+    """
     chord, bulge = right - left, middle - (left + right) / 2
     length = np.abs(chord)
     along = chord.conj() / np.where(length > 0, length, 1)
@@ -104,7 +116,7 @@ def trace_line(dispersion: Dispersion, members: Array, height: Array) -> Trace:
         middle = (left + right) / 2
         value = dispersion(member, middle)
         clear, straight = _judge_piece(left_value, value, right_value)
-        # Straight twice running: an S-shaped piece can pass once.
+        # An S-shaped piece looks straight, so its halves must look straight too.
         done = clear | (straight & was_straight) | ~np.isfinite(value)
         done |= (right - left).real < dispersion.resolution[member] / 4
         done |= np.bincount(member)[member] > _MOST_OPEN_PIECES
@@ -177,7 +189,7 @@ def find_roots(dispersion: Dispersion, members: Array, height: Array) -> tuple[A
     found = np.zeros(len(dispersion), int)
 
     # A root far from the line may escape its guesses; then higher lines pass close to it.
-    for lift in _LIFTS:
+    for rise in _RETRY_HEIGHTS:
         member, guess = trace.guesses(np.abs(dispersion.slope))
         ceiling = trace.left.imag[np.searchsorted(trace.member, member)]
         ceiling = ceiling + dispersion.typical_frequency[member] / 2
@@ -188,11 +200,11 @@ def find_roots(dispersion: Dispersion, members: Array, height: Array) -> tuple[A
             if not chosen.any():
                 break
             root = polish(dispersion, member[chosen], guess[chosen], height, roots)
-            lucky = member[chosen][np.isfinite(root)]
-            roots[lucky, found[lucky]] = root[np.isfinite(root)]
-            found[lucky] += 1
+            located = member[chosen][np.isfinite(root)]
+            roots[located, found[located]] = root[np.isfinite(root)]
+            found[located] += 1
         missing = np.flatnonzero(found < sought)
         if not missing.size:
             break
-        trace = trace_line(dispersion, missing, height + lift * dispersion.typical_frequency)
+        trace = trace_line(dispersion, missing, height + rise * dispersion.typical_frequency)
     return roots[members], (found == expected)[members]

@@ -1,14 +1,15 @@
 """The isotropic gas: one vector P of neutrinos and one P̄ of antineutrinos."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
+from gpu_ffc.arrays import Array
 from gpu_ffc.errors import InputError
+from gpu_ffc.options import DEFAULT_ALPHA, DEFAULT_DAMPING, DEFAULT_MU
 from gpu_ffc.spectra.points import as_numbers
 
 
-def _finite(**given: Any) -> list[Any]:
+def _finite(**given: ArrayLike) -> list[Array]:
     arrays = [as_numbers(f"`{name}`", value) for name, value in given.items()]
     for name, array in zip(given, arrays, strict=True):
         if not np.isfinite(array).all() or (array < 0).any():
@@ -17,14 +18,14 @@ def _finite(**given: Any) -> list[Any]:
 
 
 def two_mode_frequencies(
-    nue: Any,
-    nuebar: Any,
+    nue: ArrayLike,
+    nuebar: ArrayLike,
     *,
-    mu: Any = 3e10,
-    damping: Any = 2.5e6,
-    alpha: Any = 1.0,
+    mu: ArrayLike = DEFAULT_MU,
+    damping: ArrayLike = DEFAULT_DAMPING,
+    alpha: ArrayLike = DEFAULT_ALPHA,
     weak: bool = False,
-) -> tuple[Any, Any]:
+) -> tuple[Array, Array]:
     """(Ω⁺, Ω⁻) in 1/s, in the laboratory frame. The arguments broadcast.
 
     With D = P − P̄ and S = P + P̄,
@@ -46,7 +47,7 @@ def two_mode_frequencies(
     return (centre + root) / 2, (centre - root) / 2
 
 
-def two_mode_critical_alpha(nue: Any, nuebar: Any) -> tuple[Any, Any]:
+def two_mode_critical_alpha(nue: ArrayLike, nuebar: ArrayLike) -> tuple[Array, Array]:
     """The weakly damped gas is stable for α between these two, the ratios P̄/P and P/P̄."""
     nue, nuebar = _finite(nue=nue, nuebar=nuebar)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -125,7 +125,7 @@ class Kernel:
             "progress": members * layout.PROGRESS.itemsize,
             "times": 8 * problem["sample_count"],
             "samples": rows * layout.SAMPLE.itemsize,
-            "snapshots": 8 * rows * problem["watched"],
+            "snapshots": 8 * rows * problem["tracers"],
             "scratch": None,
         }
         for name, size in needed.items():

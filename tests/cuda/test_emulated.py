@@ -35,7 +35,7 @@ def members(*sizes):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("size", cuda_source.SIZE_CLASSES, ids=lambda size: size.name)
 def test_every_size_class_matches_numpy_in_every_lane_order(gpu, size, method):
-    batch, options = members(*SIZES[size.name]), {"t_end": 40, "method": method, "watched": 1}
+    batch, options = members(*SIZES[size.name]), {"t_end": 40, "method": method, "tracers": 1}
     backend = CudaBackend()
     gpu.launches.clear()
     solutions = []
@@ -206,7 +206,7 @@ gpu = StandIn(pathlib.Path.cwd(), flags=SANITIZERS)
 sys.modules["cupy"] = gpu.module
 backend = cuda.CudaBackend()
 for sizes in ((1, 31), (130, 7), (1030, 9)):
-    print(solve(backend, joined([member(n) for n in sizes]), 3, watched=1).status)
+    print(solve(backend, joined([member(n) for n in sizes]), 3, tracers=1).status)
 cuda_source._STORED_VECTORS["rk45"] -= 1
 print("too little scratch", flush=True)
 solve(backend, member(1030), 3)

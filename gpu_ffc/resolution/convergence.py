@@ -7,20 +7,21 @@ import numpy as np
 
 from gpu_ffc.arrays import Array
 from gpu_ffc.backends.batch import Batch, Solution
-from gpu_ffc.members.faithfulness import grid_is_faithful
-from gpu_ffc.members.grids import midpoint_grid
-from gpu_ffc.members.ladder import TIGHTEST_TOL, Ladder
-from gpu_ffc.members.task import Task
+from gpu_ffc.gas.grids import midpoint_grid
+from gpu_ffc.resolution.grid_check import matches_continuum
+from gpu_ffc.resolution.refinement import TIGHTEST_TOL, Refinement
+from gpu_ffc.resolution.task import Task
 from gpu_ffc.status import Status
 
-# Shares of t_end at which runs are compared: an oscillating F can agree once by chance.
+# Shares of t_end at which runs are compared. An oscillating F can agree once by chance, and at
+# evenly spaced times again, so the last gap is the others' times the golden ratio.
 CHECKPOINTS = np.array([0.9, 0.9382, 0.9764, 1])
 
 # The estimate is this many times the difference between two runs. Fine structure in angle
-# converges less regularly.
-_SAFETY_SMOOTH, _SAFETY_INTRICATE = 2, 3
-_MOST_STALLS = 3
-_QUIET = 1e-2  # of the accuracy
+# converges less regularly. Both are empirical; scripts/check_error_bars.py tests them.
+_SAFETY_SMOOTH, _SAFETY_FINE_STRUCTURE = 2, 3
+_MOST_STALLS = 3  # runs at the tightest tolerance that do not halve the error
+_NEGLIGIBLE_DEPARTURE = 1e-2  # of the accuracy: such a run could be wrong a hundredfold and pass
 
 Solver = Callable[[Batch], Solution]
 
@@ -37,18 +38,18 @@ class Resolved:
 
 
 def on_fixed_bins(task: Task, solve: Solver, bins: int) -> Resolved:
+    """One run on midpoint bins, with no error estimate."""
     count = len(task.population)
     members, grid = np.arange(count), midpoint_grid(count, bins)
-    faithful = grid_is_faithful(task, members, grid)
-    # Collisional modes grow over many more steps, and no second run checks them here.
-    is_default = task.loosest_tol > task.tol
-    tol = task.tol * np.where(is_default & ~task.population.equal_rates, 0.1, 1)
-    solution = solve(task.batch(members, grid, np.where(faithful, task.loosened(tol), tol)))
+    matches = matches_continuum(task, members, grid)
+    settings = task.settings
+    tol = np.where(task.population.equal_rates, settings.working_tol, settings.unequal_rate_tol)
+    solution = solve(task.batch(members, grid, np.where(matches, task.loosened(tol), tol)))
     unknown = np.full(count, np.nan)
-    return Resolved(solution, solution.status, np.full(count, bins), unknown, ~faithful)
+    return Resolved(solution, solution.status, np.full(count, bins), unknown, ~matches)
 
 
-def _fingerprint(solution: Solution, checkpoints: Array, has_flux: Array) -> Array:
+def _compared_values(solution: Solution, checkpoints: Array, has_flux: Array) -> Array:
     """The numbers on which two runs must agree: (members, numbers)."""
     # The time average shows whether conversion set in at the same time, as a false mode's does not.
     flux = np.column_stack(
@@ -78,36 +79,44 @@ def to_accuracy(task: Task, solve: Solver, checkpoints: Array) -> Resolved:
     confirms it. The error is then bounded by how little F has moved.
     """
     modes = task.analysis.modes
-    quiet, accuracy = task.quiet, task.accuracy
-    members = np.arange(quiet.size)
-    ladder = Ladder(task, task.loosened(np.where(quiet, 1, 10) * task.tol))
+    stays_linear, accuracy = task.stays_linear, task.settings.accuracy
+    members = np.arange(stays_linear.size)
+    refinement = Refinement(
+        task, task.loosened(np.where(stays_linear, 1, 10) * task.settings.working_tol)
+    )
 
-    order, batch = ladder.next_batch(members)
+    order, batch = refinement.next_batch(members)
     best = solve(batch)[np.argsort(order)]
     departure = _departure(best, modes.has_flux)
-    trusted = quiet & ladder.faithful & (departure <= _QUIET * accuracy)
-    estimate = np.where(trusted, departure / _QUIET + TIGHTEST_TOL, np.inf)
-    stalls = np.zeros(quiet.size, int)
+    trusted = (
+        stays_linear & refinement.grid_matches & (departure <= _NEGLIGIBLE_DEPARTURE * accuracy)
+    )
+    estimate = np.where(trusted, departure / _NEGLIGIBLE_DEPARTURE + TIGHTEST_TOL, np.inf)
+    stalls = np.zeros(stays_linear.size, int)
 
     while True:
         going = (estimate[members] > accuracy) & (best.status[members] == Status.OK)
-        members = members[going & ~ladder.at_top(members) & (stalls[members] < _MOST_STALLS)]
+        members = members[going & ~refinement.is_finest(members) & (stalls[members] < _MOST_STALLS)]
         if not members.size:
             break
-        ladder.climb(members, best)
-        members, batch = ladder.next_batch(members)
+        refinement.refine(members, best)
+        members, batch = refinement.next_batch(members)
         finer = solve(batch)
         new, old = (
-            _fingerprint(run, checkpoints, modes.has_flux[members])
+            _compared_values(run, checkpoints, modes.has_flux[members])
             for run in (finer, best[members])
         )
-        safety = np.where(ladder.intricate[members], _SAFETY_INTRICATE, _SAFETY_SMOOTH)
+        safety = np.where(
+            refinement.has_fine_structure[members], _SAFETY_FINE_STRUCTURE, _SAFETY_SMOOTH
+        )
         with np.errstate(invalid="ignore"):
             error = safety * np.abs(new - old).max(axis=1) + TIGHTEST_TOL
         # Chaotic motion never converges: give up when the tightest tolerance no longer helps.
-        stalls[members] += (ladder.tol[members] <= TIGHTEST_TOL) & (error > estimate[members] / 2)
+        stalls[members] += (refinement.tol[members] <= TIGHTEST_TOL) & (
+            error > estimate[members] / 2
+        )
         best[members], estimate[members] = finer, error
 
-    converged = (estimate <= accuracy) & ladder.faithful
+    converged = (estimate <= accuracy) & refinement.grid_matches
     status = np.where((best.status == Status.OK) & ~converged, Status.NOT_CONVERGED, best.status)
-    return Resolved(best, status, ladder.nodes, estimate, ~ladder.faithful)
+    return Resolved(best, status, refinement.nodes, estimate, ~refinement.grid_matches)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gpu_ffc.arrays import Array
-from gpu_ffc.members.grids import Grid
+from gpu_ffc.gas.grids import Grid
 from gpu_ffc.spectra.base import SPECIES, Profiles
 
 
@@ -71,6 +71,7 @@ class Population:
 
     @cached_property
     def _probe(self) -> Gas:
+        """The gas at enough velocities to compare its damping rates."""
         beams = self.own_grid
         return self.at(np.linspace(-1, 1, 65) if beams is None else beams.velocity)
 

@@ -1,10 +1,29 @@
-"""From a backend's sums to the quantities that users read, in the spectrum's own density unit."""
+"""From the analysis and a backend's sums to what users read, in the spectrum's density unit."""
 
 import numpy as np
 
 from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.backends.batch import Solution
-from gpu_ffc.members.task import Task
+from gpu_ffc.gas.population import Population
+from gpu_ffc.resolution.task import Task
+from gpu_ffc.status import Status
+from gpu_ffc.theory.analysis import Analysis
+from gpu_ffc.theory.pendulum import pendulum_variables
+
+
+def theory_columns(population: Population, analysis: Analysis) -> Columns:
+    modes = analysis.modes
+    return {
+        "growth_rate": modes.growth_rate,
+        "precession_frequency": modes.omega[:, 0].real,
+        "unstable_modes": modes.unstable_count,
+        "crossings": analysis.crossing_count,
+        "crossing_cos_theta": analysis.crossings,
+        "lepton_number": modes.lepton_number / population.coupling,
+        "lepton_flux": np.where(modes.has_flux, modes.lepton_flux, 0) / population.coupling,
+        **pendulum_variables(population, modes),
+        "status": np.where(modes.complete, Status.OK, Status.MODES_UNCERTAIN),
+    }
 
 
 def history_columns(task: Task, solution: Solution, samples: Array) -> Columns:
@@ -39,16 +58,14 @@ def vector_columns(task: Task, solution: Solution, samples: Array) -> Columns:
     }
 
 
-def angular_columns(
-    task: Task, solution: Solution, samples: Array, angles: Array, choice: str
-) -> Columns:
+def angular_columns(task: Task, solution: Solution, samples: Array) -> Columns:
     """ρ_ee(t) = (ρ_ee + ρ_xx)/2 + Pᶻ(t) (ρ_ee − ρ_xx)/2, with Pᶻ(0) = 1."""
-    gas, own_grid = task.population.at(angles), task.population.own_grid
+    gas, own_grid = task.population.at(task.output_angles), task.population.own_grid
     spare = np.where(own_grid.width > 0, 0, np.nan) if own_grid else 0
     split, split_bar = gas.nue - gas.nux, gas.nuebar - gas.nuxbar
     initial = {"nue": gas.nue, "nuebar": gas.nuebar, "eln": split - split_bar}
     columns = {f"initial_{name}_distribution": start + spare for name, start in initial.items()}
-    if choice == "start":
+    if task.settings.angular == "start":
         return columns
     flipped, flipped_bar = np.split(solution.snapshots[:, samples] - 1, 2, axis=2)
     change, change_bar = flipped * split[:, None], flipped_bar * split_bar[:, None]
@@ -59,7 +76,7 @@ def angular_columns(
     ):
         history = columns[f"initial_{name}_distribution"][:, None] + gain
         columns[f"final_{name}_distribution"] = history[:, -1]
-        if choice == "all":
+        if task.settings.angular == "all":
             columns[f"{name}_distribution"] = history
     return columns
 
@@ -69,7 +86,7 @@ def is_settled(task: Task, solution: Solution, checkpoints: Array, predicted: Ar
 
     They must have stopped moving, and no growing mode may still be on its way.
     """
-    modes, accuracy = task.analysis.modes, task.accuracy
+    modes, accuracy = task.analysis.modes, task.settings.accuracy
     late = np.where(
         modes.has_flux[:, None],
         solution.flux_factor[:, checkpoints],
@@ -82,6 +99,6 @@ def is_settled(task: Task, solution: Solution, checkpoints: Array, predicted: Ar
         np.ptp(solution.polarization, axis=1) > 1e3 * np.maximum(task.population.seed, 1e-6) ** 2
     )
     fading = (tilt[:, -1] < accuracy) & ((tilt[:, -1] < tilt[:, 0]) | (tilt[:, -1] < 1e-14))
-    over = converted & fading & (modes.least_damping * task.t_end > 1)
+    over = converted & fading & (modes.least_damping * task.settings.t_end > 1)
     over = np.where(np.isfinite(predicted), np.abs(late[:, -1] - predicted) <= accuracy, over)
     return steady & (over | (modes.unstable_count == 0) | (task.population.seed == 0))

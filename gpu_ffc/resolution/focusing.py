@@ -4,14 +4,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpu_ffc.arrays import Array
-from gpu_ffc.members.grids import NARROWEST_FOCUS, Focus, midpoints
-from gpu_ffc.members.task import Task
+from gpu_ffc.gas.grids import midpoints
+from gpu_ffc.resolution.focused_grid import NARROWEST_FOCUS, Focus
+from gpu_ffc.resolution.task import Task
 from gpu_ffc.theory.false_modes import needed_density
 
 PROBES = midpoints(80)  # node densities are planned at these velocities, in nodes per unit of v
 
-_RESONANCES = 3
-_NOTABLE_LEAN = 3e-5
+_RESONANCES = 3  # of the fastest modes get a focus; each costs nodes
+_NOTABLE_D0_TILT = 3e-5  # a smaller tilt of D₀ is handled in closed form; see alignment.py
 _PATCHES, _PATCH_WIDTH = 8, 0.08
 _FEATURE_DENSITY = 5  # far from any focus, on the coarsest grid
 _MARGIN = 1.1
@@ -23,12 +24,15 @@ def feature_focus(task: Task) -> Focus:
     """Draw nodes to each mode's resonance v* = −Re Ω / D₁ and to the sharpest feature."""
     analysis, population, modes = task.analysis, task.population, task.analysis.modes
     omega = np.pad(modes.omega, ((0, 0), (0, _RESONANCES)), constant_values=np.nan)[:, :_RESONANCES]
-    # A decaying mode matters only if it is a fast one that damping has just tamed.
+    # A decaying mode matters only if it is a fast one, which would grow without damping.
     omega = np.where((omega.imag > 0) | population.equal_rates[:, None], omega, np.nan)
-    # Near D₀ = 0 the seed leans D₀ far, and so excites the rigid turn at Ω = −D₀ strongly.
-    slowest = np.maximum(np.abs(modes.lepton_number), modes.least_damping + 1 / task.t_end)
-    leans = population.seed * analysis.eln_strength > _NOTABLE_LEAN * slowest
-    omega = np.column_stack([omega, np.where(leans, -modes.lepton_number + 0.5j * slowest, np.nan)])
+    # Near D₀ = 0 the seed tilts D₀ far from z. That excites the mode Ω = −D₀, in which all
+    # vectors turn together, so its resonance needs a focus too.
+    slowest = np.maximum(np.abs(modes.lepton_number), modes.least_damping + 1 / task.settings.t_end)
+    tilts_d0 = population.seed * analysis.eln_strength > _NOTABLE_D0_TILT * slowest
+    omega = np.column_stack(
+        [omega, np.where(tilts_d0, -modes.lepton_number + 0.5j * slowest, np.nan)]
+    )
 
     flux = np.where(modes.has_flux, modes.lepton_flux, np.nan)[:, None]
     widths = (omega.imag + modes.least_damping[:, None]) / np.abs(flux)

@@ -1,4 +1,4 @@
-"""Angular grids: the paper's midpoint bins, and Gauss nodes drawn to chosen velocities."""
+"""Gauss nodes that crowd around chosen velocities, called foci."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,30 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from gpu_ffc.arrays import Array
+from gpu_ffc.gas.grids import Grid
 
-_END_ERROR_EXPONENT = 25.0  # spreading the nodes costs an error of about exp(−2 × this)
-NARROWEST_FOCUS = 1e-6
+# Spreading the nodes costs a quadrature error of about exp(−2 × this), far below rounding.
+_END_ERROR_EXPONENT = 25.0
+NARROWEST_FOCUS = 1e-6  # in v
+# Bisection locates a node to 2⁻²³, a tenth of the narrowest focus; Newton's method does the rest.
 _BISECTIONS, _NEWTON_STEPS = 23, 4
-
-
-@dataclass(frozen=True)
-class Grid:
-    """∫ dv f(v) ≈ Σ width f(velocity). Both arrays are (members, nodes)."""
-
-    velocity: Array
-    width: Array
-
-    def __getitem__(self, members: Array) -> "Grid":
-        return Grid(self.velocity[members], self.width[members])
-
-
-def midpoints(bins: int) -> Array:
-    return (2 * np.arange(bins) + 1 - bins) / bins
-
-
-def midpoint_grid(members: int, bins: int) -> Grid:
-    shape = (members, bins)
-    return Grid(np.broadcast_to(midpoints(bins), shape), np.broadcast_to(2 / bins, shape))
 
 
 @lru_cache(maxsize=64)
@@ -68,6 +51,7 @@ class Focus:
             yield self.centre[:, [focus]], self.width[:, [focus]], self.pull[:, [focus]]
 
     def _stretched(self, v: Array) -> Array:
+        """∫ density dv up to v: the coordinate in which the nodes are Gauss's."""
         terms = (pull * np.arcsinh((v - centre) / width) for centre, width, pull in self._foci())
         return sum(terms, v)
 
@@ -91,6 +75,7 @@ class Focus:
         )
 
     def grid(self, nodes: int) -> Grid:
+        """Gauss's nodes and weights in the stretched coordinate, mapped back to v."""
         fractions, weights = _spread_gauss_rule(nodes)
         first, last = self._ends()
         target = first + (last - first) * fractions

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import gpu_ffc
+from gpu_ffc._version import __version__
 from gpu_ffc.errors import BackendError, FallbackWarning
-from gpu_ffc.sweep.workers import Placement, Remote, version_mismatch
+from gpu_ffc.options import Placement
+from gpu_ffc.running.remote import Remote, require_same_version
 
 _CONNECT_SECONDS = 5
 _RECOUNT_SECONDS = 5
@@ -48,7 +49,7 @@ class DaskWorkers(Remote):
                 "the Dask scheduler has no workers; waiting for some", FallbackWarning, stacklevel=2
             )
 
-    def check_versions(self) -> None:
+    def check_version(self) -> None:
         # Nested, so that it travels by value and runs on a worker that lacks the package.
         def installed_version() -> str | None:
             import importlib
@@ -59,8 +60,7 @@ class DaskWorkers(Remote):
                 return None
 
         for version in self._client.run(installed_version, on_error="ignore").values():
-            if version != gpu_ffc.__version__:
-                raise version_mismatch(version, gpu_ffc.__version__)
+            require_same_version(version, __version__)
 
 
 def _connect(address: str) -> Any:
@@ -81,12 +81,12 @@ def _connect(address: str) -> Any:
 @contextmanager
 def dask_workers(placement: Placement) -> Iterator[DaskWorkers]:
     with ExitStack() as stack:
-        client = placement.executor
+        client: Any = placement.executor
         if placement.scheduler is not None:
             client = _connect(placement.scheduler)
             stack.callback(client.close)
         workers = DaskWorkers(client, placement.backend)
         workers.check()
-        workers.check_versions()
+        workers.check_version()
         workers.ask_backend()
         yield workers

@@ -1,0 +1,1 @@
+"""A batch of members, and their densities and rates at chosen velocities."""

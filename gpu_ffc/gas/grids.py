@@ -1,0 +1,28 @@
+"""Angular grids: velocities v = cos θ, each with a quadrature width."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+
+
+@dataclass(frozen=True)
+class Grid:
+    """∫ dv f(v) ≈ Σ width f(velocity). Both arrays are (members, nodes)."""
+
+    velocity: Array
+    width: Array
+
+    def __getitem__(self, members: Array) -> "Grid":
+        return Grid(self.velocity[members], self.width[members])
+
+
+def midpoints(bins: int) -> Array:
+    """The centres of equal bins on [−1, 1]: the paper's grid."""
+    return (2 * np.arange(bins) + 1 - bins) / bins
+
+
+def midpoint_grid(members: int, bins: int) -> Grid:
+    shape = (members, bins)
+    return Grid(np.broadcast_to(midpoints(bins), shape), np.broadcast_to(2 / bins, shape))

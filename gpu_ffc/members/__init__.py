@@ -1,1 +1,0 @@
-"""From spectra and parameters to beams on a grid that is fine enough."""

@@ -1,0 +1,200 @@
+"""Every option, declared once: its type, default, unit and help.
+
+The command line builds its flags from these classes, and `simulate` and `stability` fill them
+from their keywords. Values stay as the user gave them; `sweep` checks them and converts units.
+This module loads no heavy library, so that --help is quick.
+"""
+
+import os
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal, Protocol, SupportsFloat, TypeVar
+
+Quantity = float | str  # a number, or text with a unit such as "2.5us"
+Count = int | str
+Swept = Quantity | Iterable[SupportsFloat | str]  # also "0:1:11", a list, an array or a DataArray
+FilePath = str | os.PathLike[str]
+Command = Literal["run", "stability"]
+Default = TypeVar("Default")
+
+DEFAULT_MU, DEFAULT_DAMPING, DEFAULT_ALPHA, DEFAULT_ACCURACY = 3e10, 2.5e6, 1.0, 1e-3
+
+
+class DaskClient(Protocol):
+    def scheduler_info(self) -> object: ...
+
+
+@dataclass(frozen=True)
+class Declaration:
+    help: str
+    metavar: str = ""  # what the flag takes; a switch takes nothing
+    unit: str = ""  # of a bare number
+    none_means: float | None = None  # the default of an option that must know if it was given
+    only: Command | None = None
+    interface: Literal["both", "command line", "python"] = "both"
+    short_flag: str = ""
+
+
+def _option(default: Default, declaration: Declaration) -> Default:
+    return field(default=default, metadata={"declaration": declaration})
+
+
+def _source(text: str, metavar: str) -> Declaration:
+    return Declaration(text, metavar, interface="command line")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a command's spectrum comes from. Python passes a Spectrum instead."""
+
+    case: str | None = _option(None, _source("The paper's cases, such as B or A,B,C,D.", "NAMES"))
+    a: str | None = _option(None, _source("Offset a of the paper's family.", "SWEEP"))
+    b: str | None = _option(None, _source("Width b of the paper's family.", "SWEEP"))
+    spectrum: Sequence[Path] = _option(
+        (), _source("Tables of densities against angle, or an earlier result.", "FILES")
+    )
+    moments: Sequence[Path] = _option(
+        (), _source("Densities and flux factors, one cell per row.", "FILES")
+    )
+    beams: Sequence[Path] = _option((), _source("Tables with one beam per row.", "FILES"))
+
+
+@dataclass(frozen=True)
+class Physics:
+    density_unit: Quantity | None = _option(
+        None,
+        Declaration(
+            "Unit of the densities, such as 1e31/cm3; sets mu. Moments default to 1/cm3.", "UNIT"
+        ),
+    )
+    mu: Swept | None = _option(
+        None, Declaration("Interaction strength of unit density.", "SWEEP", "1/s", DEFAULT_MU)
+    )
+    damping: Swept | None = _option(
+        None,
+        Declaration(
+            "Damping rate of neutrinos, such as 8.3/km or 8.3e-5mu.",
+            "SWEEP",
+            "1/s",
+            DEFAULT_DAMPING,
+        ),
+    )
+    alpha: Swept | None = _option(
+        None,
+        Declaration(
+            "Antineutrinos are damped at alpha times that.", "SWEEP", none_means=DEFAULT_ALPHA
+        ),
+    )
+    seed: Swept = _option(1e-6, Declaration("Initial tilt of the neutrinos.", "SWEEP", only="run"))
+    wavenumber: Swept = _option(
+        0.0,
+        Declaration(
+            "k in the laboratory frame, such as -0.16mu.", "SWEEP", "1/s", only="stability"
+        ),
+    )
+    t_end: Quantity = _option(
+        2.5e-6, Declaration("When to stop, such as 1us or 75000/mu.", "TIME", "s", only="run")
+    )
+
+
+@dataclass(frozen=True)
+class Numerics:
+    bins: Count = _option("auto", Declaration("auto, or a number of midpoint bins.", "N"))
+    accuracy: Quantity | None = _option(
+        None,
+        Declaration(
+            "Error in F that --bins auto must reach.", "X", none_means=DEFAULT_ACCURACY, only="run"
+        ),
+    )
+    method: str = _option(
+        "rk45", Declaration("rk45, or dop853, which is often faster.", "NAME", only="run")
+    )
+    dt: Quantity | None = _option(
+        None,
+        Declaration("A fixed step; one over --tol is redone in parts.", "TIME", "s", only="run"),
+    )
+    tol: Quantity | None = _option(
+        None,
+        Declaration(
+            "Error per step, relative to the transverse amplitude. Default about 1e-6.",
+            "X",
+            only="run",
+        ),
+    )
+    max_steps: Count = _option(10**8, Declaration("Steps allowed per member.", "N", only="run"))
+
+
+@dataclass(frozen=True)
+class Output:
+    output: FilePath | None = _option(
+        None,
+        Declaration("HDF5 file that receives members as they finish.", "FILE", short_flag="-o"),
+    )
+    plot: Path | None = _option(
+        None,
+        Declaration("Picture to draw: .png, .pdf, .svg, ...", "FILE", interface="command line"),
+    )
+    samples: Count | None = _option(
+        None,
+        Declaration(
+            "Times to record. Default 1001; 101 above 64 members; 11 above 100,000.",
+            "N",
+            only="run",
+        ),
+    )
+    vectors: bool = _option(
+        False, Declaration("Also record the vectors D0(t) and D1(t).", only="run")
+    )
+    angular: str | None = _option(
+        None,
+        Declaration("Also record angular distributions: start, end or all.", "WHEN", only="run"),
+    )
+    overwrite: bool = _option(False, Declaration("Replace existing files."))
+    resume: bool = _option(False, Declaration("Compute only what the output file still lacks."))
+    quiet: bool = _option(False, Declaration("Print only warnings and errors."))
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where the work is done. None of it changes a result."""
+
+    backend: str = _option("auto", Declaration("auto, cuda, cpu or numpy.", "NAME", only="run"))
+    device: Count | None = _option(None, Declaration("Which GPU to use.", "N", only="run"))
+    threads: Count | None = _option(
+        None, Declaration("CPU cores to use. Default: all that are allowed.", "N")
+    )
+    scheduler: str | None = _option(
+        None, Declaration("Dask scheduler whose workers do the computing.", "ADDRESS")
+    )
+    executor: Executor | DaskClient | None = _option(
+        None, Declaration("A Dask client or a concurrent.futures.Executor.", interface="python")
+    )
+
+
+@dataclass(frozen=True)
+class Request:
+    physics: Physics
+    numerics: Numerics
+    output: Output
+    placement: Placement
+
+
+@dataclass(frozen=True)
+class Option:
+    """One field of the classes above."""
+
+    group: type
+    name: str
+    default: Any
+    declaration: Declaration
+
+
+def options_of(command: Command) -> list[Option]:
+    every = (
+        Option(group, entry.name, entry.default, entry.metadata["declaration"])
+        for group in (Source, Physics, Numerics, Output, Placement)
+        for entry in fields(group)
+    )
+    return [option for option in every if option.declaration.only in (None, command)]

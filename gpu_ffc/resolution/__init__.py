@@ -1,0 +1,1 @@
+"""Grids, refinement, error bars and observables: from members to the columns of a result."""

@@ -1,0 +1,72 @@
+"""The settings of a simulation, checked and in seconds."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.gas.grids import midpoints
+from gpu_ffc.options import DEFAULT_ACCURACY
+
+# Error per step. It gives F to 1e-4 on the reference members, on the paper's 1000 bins.
+_DEFAULT_TOL = 1e-6
+# How much looser a stable member's tolerance may be. Chosen by trial, so that its decaying
+# transverse flux stays good to its order of magnitude.
+_STABLE_TOL_FACTOR = {"rk45": 200, "dop853": 1000}
+_COMMON_GRID_BINS = 200  # enough for a smooth curve in a figure
+
+
+@dataclass(frozen=True)
+class Settings:
+    t_end: float
+    bins: int | None  # None for automatic resolution
+    accuracy: float
+    method: str
+    dt: float | None
+    tol: float | None  # as the user gave it
+    max_steps: int
+    samples: int
+    vectors: bool
+    angular: str | None
+
+    @property
+    def working_tol(self) -> float:
+        """The error per step. With automatic resolution, `accuracy` overrules a looser `tol`."""
+        if self.bins:
+            return self.tol or _DEFAULT_TOL
+        return min(self.tol or np.inf, _DEFAULT_TOL * min(self.accuracy / DEFAULT_ACCURACY, 10))
+
+    @property
+    def unequal_rate_tol(self) -> float:
+        """The error per step on fixed bins, for members with unequal rates.
+
+        Their modes grow over many more steps, and no second run checks them.
+        """
+        return self.tol or 0.1 * _DEFAULT_TOL
+
+    @property
+    def loosest_tol(self) -> float:
+        """The most that a stable member is allowed. A `tol` that the user gave holds for all."""
+        return self.working_tol * (1 if self.tol else _STABLE_TOL_FACTOR[self.method])
+
+    @property
+    def times(self) -> Array:
+        return np.linspace(0, self.t_end, self.samples)
+
+    @property
+    def needs_tracers(self) -> bool:
+        """Whether angular distributions are recorded after the start."""
+        return self.angular in ("end", "all")
+
+    @property
+    def common_grid(self) -> Array:
+        """Where the angular distributions of a continuous spectrum are given."""
+        return midpoints(self.bins or _COMMON_GRID_BINS)
+
+    @property
+    def attrs(self) -> dict[str, float | str]:
+        """The keywords that repeat the run. Those left at None are left out."""
+        keywords = asdict(self) | {"bins": self.bins or "auto", "vectors": int(self.vectors)}
+        if self.bins:
+            del keywords["accuracy"]
+        return {key: value for key, value in keywords.items() if value is not None}

@@ -1,0 +1,1 @@
+"""Running a job: batches, workers, Dask and resuming."""

@@ -1,0 +1,97 @@
+"""Batches on the user's concurrent.futures.Executor."""
+
+import functools
+import pickle
+import pkgutil
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Executor, Future, wait
+from typing import Any
+
+from gpu_ffc._version import __version__
+from gpu_ffc.backends.batch import Heartbeat
+from gpu_ffc.backends.choice import choose_backend, usable_cores
+from gpu_ffc.errors import BackendError, FallbackWarning, InputError
+from gpu_ffc.gas.population import Population
+from gpu_ffc.resolution.work import Work
+from gpu_ffc.running.workers import Workers
+
+_VERSION = "gpu_ffc:__version__"
+
+
+def require_same_version(theirs: str | None, ours: str) -> None:
+    if theirs != ours:
+        has = f"has gpu_ffc version {theirs}" if theirs else "has no gpu_ffc"
+        raise BackendError(
+            f"a worker {has}, but this is version {ours}; install the same version on all"
+        )
+
+
+_workers_backend = functools.cache(choose_backend)
+
+
+def _run_on_worker(version: str, backend: str, job: bytes) -> Any:
+    """The job stays packed until the version is known to match."""
+    require_same_version(pkgutil.resolve_name(_VERSION), version)
+    work, population = pickle.loads(job)
+    chosen = _workers_backend(backend)
+    return chosen.name if work is None else work(population, chosen, lambda _: None)
+
+
+class Remote(Workers):
+    """Any concurrent.futures.Executor. Each of its workers picks its own backend."""
+
+    def __init__(
+        self, executor: Executor, backend: str, dumps: Callable[[Any], bytes] | None = None
+    ) -> None:
+        self._executor, self._backend = executor, backend
+        self._dumps = dumps or pickle.dumps
+        self.backend_name = backend
+        self.description = f"{type(executor).__name__} with {self.count()} workers"
+
+    def count(self) -> int:
+        return getattr(self._executor, "_max_workers", None) or usable_cores()
+
+    def submit(
+        self, work: Work | None, population: Population | None, heartbeat: Heartbeat
+    ) -> "Future[Any]":
+        try:
+            job = self._dumps((work, population))
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(
+                f"the spectrum cannot be sent to the `executor` ({error}); define its function in "
+                "a module"
+            ) from error
+        return self._submit(_run_on_worker, __version__, self._backend, job)
+
+    def _submit(self, function: Callable[..., Any], *arguments: object) -> "Future[Any]":
+        try:
+            return self._executor.submit(function, *arguments)
+        except RuntimeError as error:
+            raise BackendError(f"the `executor` takes no work: {error}") from error
+
+    def result(self, future: "Future[Any]") -> Any:
+        try:
+            return future.result()
+        except InputError:
+            raise
+        except Exception as error:
+            raise BackendError(f"a worker failed with {type(error).__name__}: {error}") from error
+
+    def _answer(self, question: "Future[Any]") -> Any:
+        while not wait([question], 0.2).done:
+            self.check()
+        return self.result(question)
+
+    def check_version(self) -> None:
+        """Ask through the standard library, which a worker with any other release has too."""
+        theirs = self._answer(self._submit(pkgutil.resolve_name, _VERSION))
+        require_same_version(theirs, __version__)
+
+    def ask_backend(self) -> None:
+        """Learn from one worker which backend it picks, before anything is written."""
+        self.backend_name = self._answer(self.submit(None, None, lambda _: None))
+        self.description += f", {self.backend_name}"
+        if self._backend == "auto" and self.backend_name == "numpy":
+            message = "the workers run on NumPy, which is much slower; run 'gpu-ffc doctor' on one"
+            warnings.warn(message, FallbackWarning, stacklevel=2)

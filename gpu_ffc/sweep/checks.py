@@ -1,0 +1,61 @@
+"""Check a request's numerical options, and convert them to plain numbers."""
+
+from gpu_ffc import limits, units
+from gpu_ffc.backends.batch import METHODS
+from gpu_ffc.errors import InputError
+from gpu_ffc.options import DEFAULT_ACCURACY, Count, Quantity, Request
+from gpu_ffc.resolution.settings import Settings
+from gpu_ffc.sweep.sweep import Sweep
+from gpu_ffc.variables import ANGULAR_CHOICES
+
+
+def checked_bins(bins: Count, sweep: Sweep) -> int | None:
+    """None stands for auto."""
+    if isinstance(bins, str) and bins.strip().lower() == "auto":
+        return None
+    try:
+        count = units.whole_number("bins", bins, 1, limits.BINS)
+    except InputError:
+        raise InputError(
+            f"`bins` must be auto or a whole number from 1 to {limits.BINS:,}, not {bins}"
+        ) from None
+    if sweep.spectrum.is_discrete:
+        raise InputError(
+            "`bins` conflicts with a spectrum of beams or weighted points, which is used as it is"
+        )
+    return count
+
+
+def _in_range(option: str, value: Quantity, least: float, most: float) -> float:
+    number = units.plain(option, value)
+    if not least <= number <= most:
+        raise InputError(f"`{option}` must be from {least:g} to {most:g}, not {number:g}")
+    return number
+
+
+def _seconds(option: str, value: Quantity, sweep: Sweep) -> float:
+    seconds = units.positive(option, units.duration(option, value, sweep.mu))
+    return _in_range(option, seconds, 1e-30, 1e30)
+
+
+def checked_settings(request: Request, sweep: Sweep) -> Settings:
+    numerics, output = request.numerics, request.output
+    bins = checked_bins(numerics.bins, sweep)
+    if bins and numerics.accuracy is not None:
+        raise InputError("`accuracy` conflicts with a fixed number of `bins`; it steers bins auto")
+    accuracy = DEFAULT_ACCURACY if numerics.accuracy is None else numerics.accuracy
+    samples, angular = output.samples, output.angular
+    if samples is None:
+        samples = 1001 if sweep.members <= 64 else 101 if sweep.members <= 100_000 else 11
+    return Settings(
+        t_end=_seconds("t_end", request.physics.t_end, sweep),
+        bins=bins,
+        accuracy=_in_range("accuracy", accuracy, 1e-10, 0.5),
+        method=units.one_of("method", numerics.method, METHODS),
+        dt=None if numerics.dt is None else _seconds("dt", numerics.dt, sweep),
+        tol=None if numerics.tol is None else _in_range("tol", numerics.tol, 1e-15, 1e100),
+        max_steps=units.whole_number("max_steps", numerics.max_steps, 1, 10**15),
+        samples=units.whole_number("samples", samples, 2, limits.SAMPLES),
+        vectors=bool(output.vectors),
+        angular=None if angular is None else units.one_of("angular", angular, ANGULAR_CHOICES),
+    )
