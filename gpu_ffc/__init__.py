@@ -13,8 +13,10 @@ from gpu_ffc.status import Status
 if TYPE_CHECKING:
     from gpu_ffc.api import critical_alpha, simulate, stability
     from gpu_ffc.plots.figure import plot
-    from gpu_ffc.readers.spectrum_files import read_beams, read_moments, read_table
-    from gpu_ffc.results.hdf5 import load, save
+    from gpu_ffc.readers.moments import read_moments
+    from gpu_ffc.readers.tables import read_beams, read_table
+    from gpu_ffc.results.hdf5 import save
+    from gpu_ffc.results.loading import load
     from gpu_ffc.results.report import summary
     from gpu_ffc.spectra.base import Spectrum
     from gpu_ffc.spectra.function import Function
@@ -28,8 +30,10 @@ if TYPE_CHECKING:
 _HOMES = {
     "api": ("critical_alpha", "simulate", "stability"),
     "plots.figure": ("plot",),
-    "readers.spectrum_files": ("read_beams", "read_moments", "read_table"),
-    "results.hdf5": ("load", "save"),
+    "readers.moments": ("read_moments",),
+    "readers.tables": ("read_beams", "read_table"),
+    "results.hdf5": ("save",),
+    "results.loading": ("load",),
     "results.report": ("summary",),
     "spectra.base": ("Spectrum",),
     "spectra.function": ("Function",),

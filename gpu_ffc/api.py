@@ -20,7 +20,7 @@ from gpu_ffc.options import (
     Request,
     Swept,
 )
-from gpu_ffc.results.hdf5 import load
+from gpu_ffc.results.loading import load
 from gpu_ffc.results.notes import cautions
 from gpu_ffc.running.runner import run_job
 from gpu_ffc.spectra.base import Spectrum

@@ -1,5 +1,7 @@
 """The exceptions and warnings that users meet."""
 
+import warnings
+
 
 class InputError(ValueError):
     """Something that the caller can put right. The message names the cause.
@@ -22,3 +24,7 @@ class ResultWarning(UserWarning):
 
 class FallbackWarning(UserWarning):
     """The work runs on a slower backend than it could."""
+
+
+def caution(message: str) -> None:
+    warnings.warn(message, ResultWarning, stacklevel=3)

@@ -9,4 +9,5 @@ SAMPLES = 2_000_000
 ESTIMATED_STEPS = 10**8  # per member, unless `max_steps` is raised past the estimate
 INPUT_FILE_BYTES = 2 * 10**9
 MEMBER_HISTORY_BYTES = 10**9  # one member's samples are held in memory whole
+RATE = 1e20  # 1/s, of damping and wavenumbers
 THREADS = 4096

@@ -59,6 +59,21 @@ class Source:
         (), _source("Densities and flux factors, one cell per row.", "FILES")
     )
     beams: Sequence[Path] = _option((), _source("Tables with one beam per row.", "FILES"))
+    groups: str | None = _option(
+        None,
+        _source(
+            "The column of energies in MeV. Rows that agree in other labels are one gas.", "COLUMN"
+        ),
+    )
+    columns: str | None = _option(
+        None, _source("Name or rename columns, such as 2=r_km,kappa=damping.", "NAMES")
+    )
+    labels: str | None = _option(
+        None, _source("The columns that tell gases apart. Default: inferred.", "NAMES")
+    )
+    cell_averages: bool = _option(
+        False, _source("A table's rows are averages over angular cells, not point values.", "")
+    )
 
 
 @dataclass(frozen=True)
@@ -132,7 +147,7 @@ class Output:
         None,
         Declaration("HDF5 file that receives members as they finish.", "FILE", short_flag="-o"),
     )
-    plot: Path | None = _option(
+    plot: FilePath | None = _option(
         None,
         Declaration("Picture to draw: .png, .pdf, .svg, ...", "FILE", interface="command line"),
     )

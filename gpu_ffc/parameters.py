@@ -13,11 +13,17 @@ from gpu_ffc.options import Swept
 
 
 def _parse_text(name: str, text: str, convert: units.Converter) -> Array:
-    if ":" not in text:
-        items = [convert(name, item) for item in text.split(",")]
-        return np.array(items if "," in text else items[0])
+    """A comma list of numbers and ranges. A lone number has no axis."""
+    items = [
+        _parse_range(name, item, convert) if ":" in item else np.array(convert(name, item))
+        for item in text.split(",")
+    ]
+    return items[0] if len(items) == 1 else np.hstack(items)
+
+
+def _parse_range(name: str, text: str, convert: units.Converter) -> Array:
     parts = text.split(":")
-    if len(parts) != 3 or "," in text:
+    if len(parts) != 3:
         raise InputError(f"`{name}` needs a number, a comma list or start:stop:count, not {text!r}")
     start, stop = convert(name, parts[0]), convert(name, parts[1])
     try:

@@ -1,17 +1,35 @@
 """Checks on paths, disk and memory, made before any computing."""
 
+import glob
 import os
+import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import filelock
+import h5py
 
 from gpu_ffc.errors import InputError, StorageError
 from gpu_ffc.units import format_bytes
 
+PICTURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 _STRUCTURE_BYTES = 300_000  # what HDF5 adds to the data
+
+
+def _in_natural_order(name: str) -> list[str | int]:
+    """r9 comes before r10."""
+    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
+
+
+def matching_files(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
+    """Expand ~, and wildcards where no shell has done so."""
+    files = []
+    for path in (Path(path).expanduser() for path in paths):
+        matches = [] if os.path.lexists(path) else glob.glob(str(path))  # noqa: PTH207
+        files += [Path(match) for match in sorted(matches, key=_in_natural_order)] or [path]
+    return files
 
 
 def require_file(path: Path) -> None:
@@ -23,15 +41,23 @@ def require_file(path: Path) -> None:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
+    """Read through a handle of our own, so that no other handle on the file, or lock, matters."""
+    with path.open("rb") as handle, h5py.File(handle, "r") as file:
+        yield file
+
+
 def writable(option: str, path: str | os.PathLike[str], may_exist: bool) -> Path:
     """The path, with links followed, once it is known that a file can be made there."""
     given = Path(path).expanduser()
     try:
         target = given.resolve() if given.is_symlink() else given
+        if target.is_dir() or str(path).endswith(("/", os.sep)):
+            example = given / ("result.png" if option == "plot" else "result.h5")
+            raise InputError(f"`{option}` {path} is a folder; name a file, such as {example}")
         if target.exists() and not target.is_file():
-            raise InputError(
-                f"`{option}` {given} is {'a folder' if target.is_dir() else 'not a plain file'}"
-            )
+            raise InputError(f"`{option}` {given} is not a plain file")
         if target.exists() and not may_exist:
             raise InputError(f"`{option}` {given} already exists; use `overwrite` to replace it")
         probe = target.with_name(f"{target.name}.{os.getpid():07d}")

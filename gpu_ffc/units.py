@@ -10,11 +10,19 @@ from gpu_ffc.errors import InputError
 
 SQRT2_FERMI_CONSTANT = 1.925521e-22  # cm³/s
 _LIGHT_SPEED = 2.99792458e8  # m/s
+LIGHT_SPEED_IN_CM = 100 * _LIGHT_SPEED
+_HBAR = 6.582119569e-16  # eV s
 
 _SECONDS = {
     **{"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9, "ps": 1e-12},
     **{"km": 1e3 / _LIGHT_SPEED, "m": 1 / _LIGHT_SPEED, "cm": 1e-2 / _LIGHT_SPEED},
 }
+IN_MEV = {"eV": 1e-6, "keV": 1e-3, "MeV": 1.0, "GeV": 1e3}
+_PER_SECOND = {
+    **{f"/{name}": 1 / size for name, size in _SECONDS.items()},
+    **{name: 1e6 * size / _HBAR for name, size in IN_MEV.items()},
+}
+_INVERSE = re.compile(r"1(/\w+)|(\w+?)(?:\^|\*\*)?[{(]?(?:[-−]1|⁻¹)[})]?")
 _PER_CUBIC_CM = {"/cm3": 1.0, "/m3": 1e-6, "/fm3": 1e39}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 
@@ -22,12 +30,25 @@ _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re
 Converter = Callable[[str, Any], float]
 
 
+def _with_slash(unit: str) -> str:
+    """km^-1, km⁻¹ and 1/km all become /km."""
+    unit = unit.replace(" ", "")
+    inverse = _INVERSE.fullmatch(unit)
+    return (inverse[1] or f"/{inverse[2]}") if inverse else unit
+
+
+def per_second(unit: str) -> float | None:
+    """The size of a unit of rate, if it is one."""
+    unit = _with_slash(unit)
+    return _PER_SECOND.get(unit, _PER_SECOND.get(unit.lower()))
+
+
 def _convert(option: str, value: Any, units: Mapping[str, float | None]) -> float:
     if isinstance(value, str):
         match = _QUANTITY.fullmatch(value.strip())
         if not match:
             raise InputError(f"`{option}` needs a finite number, not {value!r}")
-        unit = match[2].replace(" ", "")
+        unit = _with_slash(match[2])
         if unit and unit not in units:
             known = f"use {', '.join(units)} or none" if units else "it takes none"
             raise InputError(f"`{option}` has the unknown unit {unit!r} in {value!r}; {known}")
@@ -58,8 +79,8 @@ def duration(option: str, value: Any, mu: float | None) -> float:
 
 
 def rate(option: str, value: Any, mu: float | None = None) -> float:
-    """1/s, from a number or from text such as 8.3/km or 8.3e-5mu."""
-    units: dict[str, float | None] = {f"/{name}": 1 / size for name, size in _SECONDS.items()}
+    """1/s, from a number or from text such as 8.3/km, 8.3km^-1, 1.6e-9eV or 8.3e-5mu."""
+    units: dict[str, float | None] = dict(_PER_SECOND)
     if option != "mu":
         units["mu"] = mu
     return _convert(option, value, units)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_ffc.status import Status
 
-FORMAT_NAME, FORMAT_VERSION = "gpu_ffc", 1
+FORMAT_NAME, FORMAT_VERSION = "gpu_ffc", 2
 INPUT_PREFIX = "input_"  # of the variables that keep the input spectrum
 BACKEND_CODES = ("none", "cuda", "cpu", "numpy")
 
@@ -67,6 +67,7 @@ THEORY = {
     "lepton_flux": Variable("initial lepton flux D1z", _DENSITY),
     "cos_theta_min": Variable("deepest dip of the undamped pendulum"),
     "predicted_flux_factor": Variable("final flux factor of the damped pendulum"),
+    "under_resolved": _flag("whether the grid misses the continuum's linear growth", ("no", "yes")),
 }
 
 STABILITY = {
@@ -94,7 +95,6 @@ SIMULATION = {
     "rejected_steps": _count("steps redone for exceeding the tolerance", "i8"),
     "lepton_drift": Variable("largest change of D0z, relative to the integral of |ELN|"),
     "settled": _flag("whether the final values are the asymptotic ones", ("no", "yes")),
-    "under_resolved": _flag("whether the grid misses the continuum's linear growth", ("no", "yes")),
     "computed_by": _flag("backend that integrated the member", BACKEND_CODES),
     **THEORY,
     **STATUS,
@@ -127,7 +127,7 @@ def angular_variables(choice: str | None, dim: str) -> dict[str, Variable]:
     }
 
 
+AXES = ("time", "component", "crossing", "cos_theta", "beam")  # within one member
 RESERVED_NAMES = frozenset(
-    {*PARAMETERS, *SIMULATION, *STABILITY, *VECTORS, *angular_variables("all", "")}
-    | {"time", "component", "crossing", "cos_theta", "beam"}
+    {*PARAMETERS, *SIMULATION, *STABILITY, *VECTORS, *angular_variables("all", ""), *AXES}
 )

@@ -35,3 +35,14 @@ def cli(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def file(tmp_path):
+    """Writes a text file, in which | stands for a line break."""
+
+    def write(text, name="in.csv"):
+        (tmp_path / name).write_text(text.replace("|", "\n"), encoding="utf-8")
+        return tmp_path / name
+
+    return write

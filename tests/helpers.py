@@ -14,6 +14,7 @@ from gpu_ffc.backends.batch import Batch, Stepping
 MU, DAMPING = 3e10, 2.5e6
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"
+INPUTS = DATA / "inputs"  # made-up files with the shape of real ones
 
 
 def midpoints(bins):
@@ -22,6 +23,11 @@ def midpoints(bins):
 
 def family(v, a, b):
     return 0.5 + 0 * v, 0.45 - a + 0.1 / b * np.exp(-((1 - v) ** 2) / (2 * b**2))
+
+
+def peak(v, z):
+    """∝ exp(z v), with unit integral."""
+    return z / (2 * np.sinh(z)) * np.exp(z * v)
 
 
 def a_of_zero_lepton_number(b):

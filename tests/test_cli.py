@@ -99,6 +99,13 @@ def test_members_that_fail_are_saved_with_status_3(cli):
         ("run --case B --resume", "--resume needs --output"),
         ("run --case B -o no/folder.h5", "folder does not exist"),
         ("run --case B -o .", "is a folder"),
+        ("run --case B -o results/", "such as results/result.h5"),
+        ("run --case B -o map.PNG", "draw the picture with --plot"),
+        ("stability --case B -o table.csv", "not a table"),
+        ("run --case B --mu 1e-300", "--mu must be at least"),
+        ("run --case B --groups energy", "no file is given"),
+        ("run --moments m.csv --cell-averages", "--cell-averages is for tables"),
+        ("run --moments m.csv --columns a=b,c", "--columns needs pairs"),
         ("run --case B -o x.png --plot x.png", "--plot"),
         ("run --case B --plot x.doc", "--plot"),
         ("run --case B --plot no/folder.png", "--plot"),
@@ -184,3 +191,36 @@ def test_help_loads_no_heavy_library(tmp_path):
 
 def test_every_public_name_exists():
     assert all(getattr(ffc, name) for name in ffc.__all__)
+
+
+def test_repeated_options_add_up_or_say_that_they_do_not(cli):
+    line = "stability --case A --case B --alpha 0.8:0.9:2 --alpha 1 --bins 9 --bins auto -o out.h5"
+    status, _, errors = cli(line)
+    assert (status, "--bins takes one value; using the last, auto" in errors) == (0, True)
+    result = ffc.load("out.h5")
+    assert (list(result.case.values), list(result.alpha.values)) == (["A", "B"], [0.8, 0.9, 1])
+
+
+@pytest.mark.parametrize("suffix", ["png", "pdf", "svg", "eps", "jpg", "tif", "webp"])
+def test_resuming_replaces_only_the_picture_that_it_drew(cli, suffix):
+    line, picture = "stability --case A -o out.h5 --resume --plot", Path(f"out.{suffix}")
+    assert cli(line, picture)[0] == cli(line, picture)[0] == 0
+    if suffix == "png":
+        assert cli("stability --case B --overwrite --plot", picture)[0] == 0
+    else:
+        picture.write_text("precious")
+    before = picture.read_bytes()
+    status, _, errors = cli(line, picture)
+    assert (status, "--overwrite" in errors, picture.read_bytes()) == (2, True, before)
+
+
+def test_a_tolerance_that_lets_the_vectors_grow_is_named(cli):
+    status, output, _ = cli("run --case B --bins 64 --tol 1 --max-steps 100000")
+    assert (status, "non_finite" in output, "lower --dt or --tol" in output) == (3, True, True)
+
+
+def test_a_flux_that_underflows_is_undefined_rather_than_zero():
+    with pytest.warns(ffc.ResultWarning, match="F is undefined"):
+        result = ffc.simulate(ffc.Table([-1, 1], 1e-280, [0, 1e-280]), samples=2)
+    assert np.isnan(result.min_flux_factor)
+    assert result.final_survival_probability == pytest.approx(1)

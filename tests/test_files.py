@@ -42,7 +42,7 @@ def test_every_way_of_writing_and_reading_gives_the_same_dataset(kind, tmp_path)
         for engine in ("h5netcdf", "netcdf4"):
             with xr.open_dataset(path, engine=engine) as plain:
                 xr.testing.assert_equal(plain, result)
-                assert plain.attrs["format_version"] == 1
+                assert plain.attrs["format_version"] == 2
     for variable in result.data_vars.values():
         assert {"units", "long_name"} <= set(variable.attrs)
     assert result.status.dtype == np.int8
@@ -105,3 +105,58 @@ def test_foreign_damaged_and_newer_files_are_named(tmp_path):
     for name, message in messages.items():
         with pytest.raises(ffc.InputError, match=message):
             ffc.load(tmp_path / name)
+
+
+def test_files_of_format_version_2_still_open():
+    run, modes = (ffc.load(DATA / f"format-2-{kind}.h5") for kind in ("simulation", "stability"))
+    assert run.format_version == modes.format_version == 2
+    assert run.final_flux_factor == pytest.approx(0.580684, abs=1e-3)
+    assert dict(run.input_cell_width.sizes) == {"input_group": 2, "input_point": 20}
+    assert modes.growth_rate.sel(cell=1) == pytest.approx(2.86019e6, rel=1e-5)
+    xr.testing.assert_allclose(stability(ffc.spectrum_of(modes)).growth_rate, modes.growth_rate)
+
+
+def test_a_result_that_is_open_elsewhere_or_was_rewritten_loads(tmp_path):
+    path, result = tmp_path / "a.h5", RESULTS["cases"](output=tmp_path / "a.h5")
+    for opener in (h5py.File, lambda p: h5py.File(p, "r+"), xr.open_dataset):
+        with opener(path):
+            xr.testing.assert_identical(ffc.load(path), result)
+    result = RESULTS["scattered"]().assign_coords(name=("point", ["α", "b"]))
+    for engine in ("h5netcdf", "netcdf4", "scipy"):
+        packing = {} if engine == "scipy" else {"flux_factor": {"zlib": True}}
+        result.to_netcdf(tmp_path / engine, engine=engine, encoding=packing)
+        xr.testing.assert_identical(ffc.load(tmp_path / engine), result)
+        assert "4 ok" in ffc.summary(ffc.load(tmp_path / engine))
+
+
+SELECTIONS = {
+    "where": (lambda r: r.where(r.a > 0), 6),
+    "dropped": (lambda r: r.where((r.a > 0) & (r.b < 0.25), drop=True), 2),
+    "in time": (lambda r: r.where(r.time > 1e-8), 12),
+    "stack": (lambda r: r.stack(member=("a", "b", "alpha")), 12),
+    "part stack": (lambda r: r.stack(point=("a", "b")).isel(point=[0, 4]), 4),
+    "one of a stack": (lambda r: r.stack(member=("a", "b", "alpha")).isel(member=3), 1),
+    "all masked": (lambda r: r.where(r.a > 1), 0),
+    "empty": (lambda r: r.isel(a=[]), 0),
+    "no times": (lambda r: r.isel(time=[]), 12),
+}
+
+
+@pytest.fixture(scope="module")
+def small_map():
+    return RESULTS["map"]()
+
+
+@pytest.mark.parametrize("kind", SELECTIONS)
+def test_selections_can_be_summarised_drawn_and_saved(kind, small_map, tmp_path):
+    select, members = SELECTIONS[kind]
+    part = select(small_map)
+    assert ffc.summary(part).startswith(f"{members} member")
+    assert members == 0 or f": {members} ok" in ffc.summary(part)
+    ffc.save(part, tmp_path / "part.h5")
+    np.testing.assert_array_equal(ffc.load(tmp_path / "part.h5").flux_factor, part.flux_factor)
+    if members:
+        assert ffc.plot(part).axes[0].has_data()
+    else:
+        with pytest.raises(ffc.InputError, match="holds no member"):
+            ffc.plot(part)

@@ -95,15 +95,6 @@ def test_moments_survive_any_way_of_saving(tmp_path_factory, data, n, f):
     assert_same(ffc.read_moments(path), ffc.Moments(**columns))
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text, name="in.csv"):
-        (tmp_path / name).write_text(text.replace("|", "\n"), encoding="utf-8")
-        return tmp_path / name
-
-    return write
-
-
 @pytest.mark.parametrize(
     ("title", "half_turn"), [("theta_deg", 180), ("θ (rad)", np.pi), ("Theta [degrees]", 180)]
 )
@@ -137,9 +128,9 @@ def test_what_is_assumed_or_left_out_is_said(file):
         ("v,nue,nuebar|-1,1,2|1,-1,2", "line 3: nue has the negative density -1"),
         ("v,nue,nuebr|-1,1,2|1,1,2", "line 1: unknown column 'nuebr'; did you mean nuebar"),
         ("v,nue,nuebar,nxu|-1,1,2,1|1,1,2,1", "line 1: unknown column 'nxu'"),
-        ("v,nue,nuebar,nu_mu|-1,1,2,1|1,1,2,1", "line 1: unknown column 'nu_mu'"),
+        ("v,nue,nuebar,nu_s|-1,1,2,1|1,1,2,1", "line 1: unknown column 'nu_s'"),
         ("v,nue,nuebar,dampng|-1,1,2,1|1,1,2,1", "did you mean damping"),
-        ("v,nue,nuebar,damping [1/km]|-1,1,2,1|1,1,2,1", "must be in 1/s"),
+        ("v,nue,nuebar,damping [km]|-1,1,2,1|1,1,2,1", "must be in 1/s"),
         ("v,nue,nu_e|-1,1,2|1,1,2", "two columns both mean nue"),
         ("theta,eln|0,1|3,1", "degrees or radians"),
         ("theta_rad,eln|0,1|180,1", "line 3: theta_rad is 180"),

@@ -81,12 +81,12 @@ def plot(
     ] = False,
 ) -> None:
     """Draw the picture that fits a result: time series, lines or maps."""
-    from gpu_ffc.plots import figure
-    from gpu_ffc.results.hdf5 import load_overview
+    from gpu_ffc.plots import figure, files
+    from gpu_ffc.results.loading import load_overview
 
     result = load_overview(file)
     picture = output or file.with_suffix(".png")
-    figure.picture_path("output", picture, overwrite)
+    files.picture_path("output", picture, overwrite)
     figure.plot(result, picture, variable=variable, overwrite=overwrite)
     print(f"drew {picture}")
 
@@ -94,7 +94,7 @@ def plot(
 @app.command()
 def info(file: ResultFile) -> None:
     """Show the settings and the summary of a result, finished or not."""
-    from gpu_ffc.results.hdf5 import load_overview
+    from gpu_ffc.results.loading import load_overview
     from gpu_ffc.results.report import settings_listing, summary
 
     result = load_overview(file)

@@ -10,7 +10,7 @@ from gpu_ffc.cli.messages import complain, with_flags
 from gpu_ffc.cli.sources import input_files, spectrum_from
 from gpu_ffc.errors import InputError
 from gpu_ffc.options import Request, Source
-from gpu_ffc.results import hdf5, notes, report
+from gpu_ffc.results import loading, notes, report
 from gpu_ffc.running.runner import run_job
 from gpu_ffc.spectra.base import Spectrum
 from gpu_ffc.status import Status
@@ -32,15 +32,18 @@ def _refuse_shared_paths(inputs: list[Path], output: Path | None, picture: Path 
 
 def compute(make_job: Callable[[Spectrum, Request], Job], source: Source, request: Request) -> int:
     wanted = request.output
-    output, picture = Path(wanted.output) if wanted.output else None, wanted.plot
+    output, picture = (
+        None if path is None else Path(path) for path in (wanted.output, wanted.plot)
+    )
     _refuse_shared_paths(input_files(source), output, picture)
     job = make_job(spectrum_from(source), request)
-    # A resumed run may have drawn its picture already.
-    redraw = wanted.overwrite or bool(wanted.resume and output and output.exists())
-    if picture:
-        from gpu_ffc.plots import figure
+    if wanted.plot is not None:
+        from gpu_ffc.plots import figure, files
 
-        figure.picture_path("plot", picture, redraw)
+        mark = files.mark_of(job.frame)
+        # A resumed run may have drawn its picture already.
+        redraw = wanted.overwrite or (wanted.resume and files.has_mark(wanted.plot, mark))
+        files.picture_path("plot", wanted.plot, redraw)
 
     def announce(text: str) -> None:
         if not wanted.quiet:
@@ -49,14 +52,14 @@ def compute(make_job: Callable[[Spectrum, Request], Job], source: Source, reques
     started = time.perf_counter()
     try:
         outcome = run_job(job, wanted, announce)
-        result = hdf5.load_overview(outcome) if isinstance(outcome, Path) else outcome
+        result = loading.load_overview(outcome) if isinstance(outcome, Path) else outcome
         if wanted.quiet:
             for caution in notes.cautions(result):
                 complain("warning", caution)
         else:
             print(with_flags(report.summary(result)))
         if picture:
-            figure.plot(result, picture, overwrite=redraw)
+            files.save_picture(figure.plot(result), picture, redraw, mark)
     except Interrupted as interruption:
         if output:
             interruption.add_note(
@@ -64,9 +67,9 @@ def compute(make_job: Callable[[Spectrum, Request], Job], source: Source, reques
             )
         raise
     if not wanted.quiet:
-        files = " and ".join(report.printable(path) for path in (output, picture) if path)
+        written = " and ".join(report.printable(path) for path in (output, picture) if path)
         print(
-            f"{f'wrote {files}' if files else 'nothing was saved (use -o)'}; took "
+            f"{f'wrote {written}' if written else 'nothing was saved (use -o)'}; took "
             f"{time.perf_counter() - started:.1f} s"
         )
     return 0 if (result["status"] == Status.OK).all() else NOT_ALL_OK

@@ -16,11 +16,13 @@ BAD_INPUT, INTERRUPTED = 2, 130
 def invoke(arguments: Sequence[str]) -> int:
     """Run one command line in this process, and return its exit status."""
     from gpu_ffc.cli.commands import app
+    from gpu_ffc.cli.flags import with_file_flags_repeated
 
+    words = with_file_flags_repeated(arguments) or ["--help"]
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: complain("warning", message)
         try:
-            return int(app(list(arguments) or ["--help"], "gpu-ffc", standalone_mode=False) or 0)
+            return int(app(words, "gpu-ffc", standalone_mode=False) or 0)
         except InputError as error:
             complain("error", error)
         except MemoryError:

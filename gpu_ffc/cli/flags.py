@@ -2,12 +2,13 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from gpu_ffc.cli.messages import complain
 from gpu_ffc.options import (
     Command,
     Numerics,
@@ -20,10 +21,15 @@ from gpu_ffc.options import (
     options_of,
 )
 
-# By metavar. All other values stay text: the library reads units and ranges.
-_PARSED_AS = {"": bool, "FILE": Path | None, "FILES": list[Path] | None}
+# By metavar. Values stay text, since the library reads units and ranges, and may come repeatedly.
+_PARSED_AS = {"": bool, "FILES": list[Path] | None}
+_COMMA_LISTS = ("SWEEP", "NAMES")
 
 Action = Callable[[Source, Request], int]
+
+
+def _flag(option: Option) -> str:
+    return f"--{option.name.replace('_', '-')}"
 
 
 def _help(option: Option) -> str:
@@ -38,7 +44,7 @@ def _help(option: Option) -> str:
 def _parameter(option: Option) -> inspect.Parameter:
     declared = option.declaration
     flag = typer.Option(
-        *filter(None, (declared.short_flag, f"--{option.name.replace('_', '-')}")),
+        *filter(None, (declared.short_flag, _flag(option))),
         help=_help(option),
         metavar=declared.metavar or None,
         rich_help_panel=option.group.__name__,
@@ -48,8 +54,32 @@ def _parameter(option: Option) -> inspect.Parameter:
         option.name,
         inspect.Parameter.KEYWORD_ONLY,
         default=None if declared.metavar else False,
-        annotation=Annotated[_PARSED_AS.get(declared.metavar, str | None), flag],
+        annotation=Annotated[_PARSED_AS.get(declared.metavar, list[str] | None), flag],
     )
+
+
+def _value(option: Option, given: Any) -> Any:
+    """Repeats of a list add up. Of any other option, the last counts."""
+    if option.declaration.metavar in _PARSED_AS:
+        return given
+    if option.declaration.metavar in _COMMA_LISTS:
+        return ",".join(given)
+    if len(set(given)) > 1:
+        complain("warning", f"`{option.name}` takes one value; using the last, {given[-1]}")
+    return given[-1]
+
+
+def with_file_flags_repeated(words: Sequence[str]) -> list[str]:
+    """--spectrum a b, which is what a shell makes of --spectrum *, as --spectrum a --spectrum b."""
+    file_flags = {_flag(o) for o in options_of("run") if o.declaration.metavar == "FILES"}
+    repeated, flag = list[str](), ""
+    for word in words:
+        if word.startswith("-"):
+            flag = word.partition("=")[0]
+        elif flag in file_flags and repeated[-1] != flag:
+            repeated.append(flag)
+        repeated.append(word)
+    return repeated
 
 
 def with_flags_of(command: Command) -> Callable[[Action], Callable[..., int]]:
@@ -59,8 +89,8 @@ def with_flags_of(command: Command) -> Callable[[Action], Callable[..., int]]:
     def decorate(action: Action) -> Callable[..., int]:
         def parsed(**values: Any) -> int:
             def given(group: type) -> dict[str, Any]:
-                names = (option.name for option in options if option.group is group)
-                return {name: values[name] for name in names if values[name] is not None}
+                chosen = (o for o in options if o.group is group and values[o.name])
+                return {option.name: _value(option, values[option.name]) for option in chosen}
 
             request = Request(
                 Physics(**given(Physics)),

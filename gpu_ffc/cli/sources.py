@@ -2,27 +2,19 @@
 
 from pathlib import Path
 
-import h5py
-
 from gpu_ffc.errors import InputError
 from gpu_ffc.options import Source
-from gpu_ffc.readers.spectrum_files import read_beams, read_moments, read_table
-from gpu_ffc.results import hdf5
+from gpu_ffc.paths import matching_files
+from gpu_ffc.readers.moments import read_moments
+from gpu_ffc.readers.tables import read_beams, read_table
+from gpu_ffc.results import loading
 from gpu_ffc.spectra.base import Spectrum
 from gpu_ffc.spectra.gaussian import Gaussian, case
 from gpu_ffc.spectra.storage import spectrum_of
 
 
-def _is_result(path: Path) -> bool:
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            return "spectrum_kind" in file.attrs
-    except OSError:
-        return False
-
-
 def input_files(source: Source) -> list[Path]:
-    return [*source.spectrum, *source.moments, *source.beams]
+    return matching_files([*source.spectrum, *source.moments, *source.beams])
 
 
 def _require_one_kind(source: Source) -> None:
@@ -43,17 +35,35 @@ def _require_one_kind(source: Source) -> None:
         raise InputError(f"`{names[0]}` needs `{'b' if names == ['a'] else 'a'}` as well")
 
 
+def _refuse_file_options(source: Source, reason: str) -> None:
+    given = {
+        "groups": source.groups,
+        "columns": source.columns,
+        "labels": source.labels,
+        "cell_averages": source.cell_averages,
+    }
+    if names := [name for name, value in given.items() if value]:
+        raise InputError(f"`{names[0]}` says how to read a file's columns, but {reason}")
+
+
 def spectrum_from(source: Source) -> Spectrum:
     _require_one_kind(source)
-    if source.a is not None and source.b is not None:
-        return Gaussian(source.a, source.b)
-    if source.case is not None:
-        return case(source.case)
     files = input_files(source)
-    if len(files) == 1 and _is_result(files[0]):
-        return spectrum_of(hdf5.load_inputs(files[0]))
-    if source.moments:
-        if len(files) > 1:
-            raise InputError("`moments` takes one file; put all cells in it")
-        return read_moments(files[0])
-    return read_table(files) if source.spectrum else read_beams(files)
+    if not files:
+        _refuse_file_options(source, "no file is given")
+        if source.a is not None and source.b is not None:
+            return Gaussian(source.a, source.b)
+        return case(source.case or "")
+    if len(files) == 1 and loading.holds_a_spectrum(files[0]):
+        _refuse_file_options(source, f"{files[0]} is a result, which keeps its spectrum as read")
+        return spectrum_of(loading.load_inputs(files[0]))
+    groups, columns, labels = source.groups, source.columns, source.labels
+    if source.spectrum:
+        averages = source.cell_averages
+        return read_table(
+            files, groups=groups, columns=columns, labels=labels, cell_averages=averages
+        )
+    if source.cell_averages:
+        raise InputError("`cell_averages` is for tables of densities against angle, in `spectrum`")
+    read = read_moments if source.moments else read_beams
+    return read(files, groups=groups, columns=columns, labels=labels)

@@ -12,7 +12,7 @@ from gpu_ffc.spectra.base import SPECIES, Profiles
 
 @dataclass(frozen=True)
 class Gas:
-    """The members at chosen velocities. Every array is (members, points)."""
+    """The members at chosen velocities. Every array is (members, energy groups, points)."""
 
     nue: Array  # densities, in the spectrum's own unit
     nuebar: Array
@@ -24,8 +24,18 @@ class Gas:
     damping_bar: Array
 
     @property
-    def eln(self) -> Array:
+    def group_eln(self) -> Array:
         return self.weight + self.weight_bar
+
+    @property
+    def eln(self) -> Array:
+        """Of all groups together: (members, points)."""
+        return self.group_eln.sum(axis=1)
+
+    @property
+    def magnitude(self) -> Array:
+        """The sum of the sizes of all that makes up the ELN: (members, points)."""
+        return (np.abs(self.weight) + np.abs(self.weight_bar)).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -53,11 +63,17 @@ class Population:
 
     def at(self, v: Array) -> Gas:
         """The gas at velocities of shape (members, points), or (points,) for all alike."""
-        v = np.broadcast_to(v, (len(self), v.shape[-1]))
+        v = np.broadcast_to(v, (len(self), v.shape[-1]))[:, None]
         given = self.profiles.evaluate(v, **self.profiles.columns)
-        nue, nuebar, nux, nuxbar = (np.broadcast_to(given.get(s, 0.0), v.shape) for s in SPECIES)
-        damping = np.broadcast_to(given.get("damping", self.damping[:, None]), v.shape)
-        coupling = self.coupling[:, None]
+        shape = np.broadcast_shapes(v.shape, given["nue"].shape)
+        if shape[1] > 1 and "damping" not in given:
+            # Groups with the same rates move alike, so they are one.
+            given = {name: values.sum(axis=1, keepdims=True) for name, values in given.items()}
+            shape = v.shape
+        nue, nuebar, nux, nuxbar = (np.broadcast_to(given.get(s, 0.0), shape) for s in SPECIES)
+        damping = np.broadcast_to(given.get("damping", self.damping[:, None, None]), shape)
+        damping_bar = given.get("damping_bar", self.alpha[:, None, None] * damping)
+        coupling = self.coupling[:, None, None]
         return Gas(
             nue=nue,
             nuebar=nuebar,
@@ -66,7 +82,7 @@ class Population:
             weight=coupling * (nue - nux),
             weight_bar=coupling * (nuxbar - nuebar),
             damping=damping,
-            damping_bar=given.get("damping_bar", self.alpha[:, None] * damping),
+            damping_bar=np.broadcast_to(damping_bar, shape),
         )
 
     @cached_property
@@ -75,14 +91,19 @@ class Population:
         beams = self.own_grid
         return self.at(np.linspace(-1, 1, 65) if beams is None else beams.velocity)
 
+    @property
+    def groups(self) -> int:
+        """How many energy groups `at` gives."""
+        return int(self._probe.nue.shape[1])
+
     @cached_property
     def equal_rates(self) -> Array:
         """Whether both species are damped alike, so that their difference evolves on its own."""
-        return (self._probe.damping == self._probe.damping_bar).all(axis=1)
+        return (self._probe.damping == self._probe.damping_bar).all(axis=(1, 2))
 
     @cached_property
     def common_damping(self) -> Array:
         """The one rate that damps every beam, or NaN where the rates differ."""
-        damping = self._probe.damping
+        damping = self._probe.damping.reshape(len(self), -1)
         uniform = np.ptp(damping, axis=1) <= 1e-12 * damping[:, 0]
         return np.where(self.equal_rates & uniform, damping[:, 0], np.nan)

@@ -1,46 +1,17 @@
 """Pick the picture that fits a result."""
 
-import os
-import warnings
-from pathlib import Path
-
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gpu_ffc import paths
 from gpu_ffc.errors import InputError
+from gpu_ffc.options import FilePath
 from gpu_ffc.plots import labels, series
+from gpu_ffc.plots.files import picture_path, save_picture
 from gpu_ffc.plots.lines import draw_lines
 from gpu_ffc.plots.maps import draw_maps
-from gpu_ffc.results.report import require_result
-
-_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
-_STYLE = {
-    "font.family": "serif",
-    "font.size": 11,
-    "axes.titlesize": 11,
-    "mathtext.fontset": "dejavuserif",
-    "text.usetex": False,
-    "axes.formatter.use_mathtext": True,
-    "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-3, 4),
-    "legend.frameon": False,
-    "legend.fontsize": 10,
-    "lines.linewidth": 1.3,
-    "xtick.direction": "in",
-    "ytick.direction": "in",
-    "xtick.top": True,
-    "ytick.right": True,
-    "pdf.fonttype": 42,
-}
-
-
-def picture_path(option: str, path: str | os.PathLike[str], overwrite: bool) -> Path:
-    if Path(path).suffix[1:].lower() not in _FORMATS:
-        raise InputError(f"`{option}` {path} must end in one of .{', .'.join(_FORMATS)}")
-    return paths.writable(option, path, overwrite)
+from gpu_ffc.plots.style import styled
+from gpu_ffc.results.selections import as_members, is_kept
 
 
 def _draw(figure: Figure, result: xr.Dataset, variable: str | None) -> None:
@@ -70,7 +41,7 @@ def _draw(figure: Figure, result: xr.Dataset, variable: str | None) -> None:
 
 def plot(
     result: xr.Dataset,
-    path: str | os.PathLike[str] | None = None,
+    path: FilePath | None = None,
     *,
     variable: str | None = None,
     overwrite: bool = False,
@@ -79,13 +50,14 @@ def plot(
 
     `variable` shows another quantity with one value per member. With `path` the figure is saved.
     """
-    require_result(result)
-    target = None if path is None else picture_path("path", path, overwrite)
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    result = as_members(result)
+    if not is_kept(result).any():
+        raise InputError("there is nothing to plot: the selection holds no member")
+    if path is not None:
+        picture_path("path", path, overwrite)
+    with styled():
         figure = Figure(layout="constrained")
         _draw(figure, result, variable)
-        if target:
-            with paths.replacing(target) as scratch:
-                figure.savefig(scratch, format=Path(str(path)).suffix[1:].lower(), dpi=170)
+    if path is not None:
+        save_picture(figure, path, overwrite)
     return figure

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gpu_ffc.plots import labels
+from gpu_ffc.results.selections import is_kept
 
 MOST_MEMBERS = 8
 _TIME_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"), (1e-12, "ps"))
@@ -21,7 +22,7 @@ def draw_series(figure: Figure, result: xr.Dataset) -> None:
 
     handles, guides = [], {}
     parts, _ = labels.parts_along(result, list(map(str, result["status"].dims)), MOST_MEMBERS)
-    for number, (label, member) in enumerate(parts):
+    for number, (label, member) in enumerate(part for part in parts if is_kept(part[1])):
         color = f"C{number}"
         label = " ".join([label, *(f"({name})" for name, _, _ in labels.troubles(member))]).strip()
         handles += top.plot(

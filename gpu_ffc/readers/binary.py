@@ -12,8 +12,10 @@ import numpy as np
 from gpu_ffc import limits
 from gpu_ffc.arrays import Array
 from gpu_ffc.errors import InputError
-from gpu_ffc.readers.names import recognise
-from gpu_ffc.readers.raw import RawTable
+from gpu_ffc.paths import open_hdf5
+from gpu_ffc.readers.grouped_arrays import as_long_table
+from gpu_ffc.readers.names import Vocabulary, recognise
+from gpu_ffc.readers.raw import RawColumn, RawTable
 from gpu_ffc.units import format_bytes
 
 _NPY_MARK, _ZIP_MARK = b"\x93NUMPY", b"PK\x03\x04"
@@ -48,11 +50,13 @@ def _columns(arrays: Mapping[str, Array]) -> list[tuple[str, Array]]:
 
 
 def _tables(
-    source: str, label: str, arrays: Mapping[str, Array], names: dict[str, str]
+    source: str, label: str, arrays: Mapping[str, Array], names: Vocabulary, energy: str | None
 ) -> list[RawTable]:
     """1-D columns are one table. 2-D ones are (spectra, points), and may share 1-D ones."""
     columns = _columns(arrays)
-    known = [array for title, array in columns if not title or recognise(title, names)[0]]
+    known = [array for title, array in columns if not title or recognise(title, names)]
+    if energy and any(array.ndim > 1 for array in known):
+        return [RawTable(source, as_long_table(source, columns, names, energy), label=label)]
     try:
         shape = np.broadcast_shapes((1,), *(array.shape for array in known))
     except ValueError:
@@ -64,29 +68,37 @@ def _tables(
     ):
         shapes = ", ".join(f"{title} {array.shape}" for title, array in columns)
         raise InputError(
-            f"{source}: arrays must all be (points,) or (spectra, points), not {shapes}"
+            f"{source}: arrays must all be (points,) or (spectra, points), not {shapes}; for "
+            "energy groups, give `groups`"
         )
 
     def row_of(array: Array, number: int) -> Array:
+        if len(shape) == 2 and array.shape == shape[:1] != shape[1:]:  # one label to a spectrum
+            return np.broadcast_to(array[number], shape[1:])
         fits = array.shape in ((), shape[-1:], shape, (1, shape[-1]))
         return np.atleast_2d(np.broadcast_to(array, shape))[number] if fits else array
 
     if len(shape) == 1:
         return [
-            RawTable(source, [(title, row_of(array, 0)) for title, array in columns], label=label)
+            RawTable(
+                source,
+                [RawColumn(title, row_of(array, 0)) for title, array in columns],
+                label=label,
+            )
         ]
     return [
         RawTable(
             f"{source}, spectrum {n}",
-            [(t, row_of(a, n)) for t, a in columns],
+            [RawColumn(t, row_of(a, n)) for t, a in columns],
             label=f"{label}/{n}".lstrip("/"),
+            one_of_many=True,
         )
         for n in range(shape[0])
     ]
 
 
 def _hdf5_groups(path: Path) -> dict[str, dict[str, Array]]:
-    with h5py.File(path, "r") as file:
+    with open_hdf5(path) as file:
         datasets: list[h5py.Dataset] = []
         file.visititems(
             lambda _, item: datasets.append(item) if isinstance(item, h5py.Dataset) else None
@@ -106,16 +118,16 @@ def _hdf5_groups(path: Path) -> dict[str, dict[str, Array]]:
     return groups
 
 
-def _read_hdf5(path: Path, names: dict[str, str]) -> list[RawTable]:
+def _read_hdf5(path: Path, names: Vocabulary, energy: str | None) -> list[RawTable]:
     """Each group with known columns holds spectra. The root may hold the angles for all."""
     groups = {
         group: arrays
         for group, arrays in _hdf5_groups(path).items()
-        if any(not title or recognise(title, names)[0] for title, _ in _columns(arrays))
+        if any(not title or recognise(title, names) for title, _ in _columns(arrays))
     }
     if not groups:
         raise InputError(f"{path}: no dataset has the name of a known column")
-    on_root = {recognise(title, names)[0] for title, _ in _columns(groups.get("", {}))}
+    on_root = {recognise(title, names) for title, _ in _columns(groups.get("", {}))}
     shared = (
         groups.pop("")
         if len(groups) > 1 and on_root and not on_root & {"nue", "eln", "n_nue"}
@@ -125,13 +137,13 @@ def _read_hdf5(path: Path, names: dict[str, str]) -> list[RawTable]:
         table
         for group, arrays in groups.items()
         for table in _tables(
-            f"{path}, group {group}" if group else str(path), group, shared | arrays, names
+            f"{path}, group {group}" if group else str(path), group, shared | arrays, names, energy
         )
     ]
 
 
-def read_binary(path: Path, names: dict[str, str]) -> list[RawTable] | None:
-    """None if the file is of none of these kinds."""
+def read_binary(path: Path, names: Vocabulary, energy: str | None) -> list[RawTable] | None:
+    """None if the file is of none of these kinds. `energy` names the array of energy groups."""
     with path.open("rb") as file:
         mark = file.read(len(_NPY_MARK))
     try:
@@ -141,6 +153,7 @@ def read_binary(path: Path, names: dict[str, str]) -> list[RawTable] | None:
                 "",
                 {"": np.array(np.load(path, mmap_mode="r", allow_pickle=False))},
                 names,
+                energy,
             )
         if mark.startswith(_ZIP_MARK):
             with zipfile.ZipFile(path) as archive:
@@ -150,8 +163,8 @@ def read_binary(path: Path, names: dict[str, str]) -> list[RawTable] | None:
                         f"{path} is a spreadsheet or an archive; save the table as CSV"
                     )
             with np.load(path, allow_pickle=False) as arrays:
-                return _tables(str(path), "", dict(arrays), names)
-        return _read_hdf5(path, names) if h5py.is_hdf5(path) else None
+                return _tables(str(path), "", dict(arrays), names, energy)
+        return _read_hdf5(path, names, energy) if h5py.is_hdf5(path) else None
     except InputError:
         raise
     except (

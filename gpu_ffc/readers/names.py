@@ -12,11 +12,16 @@ _GREEK = str.maketrans(
         "μ": "mu",
         "ρ": "rho",
         "γ": "gamma",
+        "τ": "tau",
+        "χ": "chi",
+        "φ": "phi",
         "°": "deg",
         "\u0304": "bar",
         "\u0305": "bar",
     }
 )
+Vocabulary = dict[str, str]  # from a squeezed spelling to the proper name
+
 _TRAILING_UNIT = re.compile(r"^(.*?\S)\s*(?:\[(.*)\]|\(([^()]*)\))$")
 
 
@@ -34,13 +39,11 @@ def _species_spellings(flavor: str) -> tuple[set[str], set[str]]:
     return plain, anti
 
 
-_SPECIES = dict(
-    zip(
-        ("nue", "nuebar", "nux", "nuxbar"),
-        (*_species_spellings("e"), *_species_spellings("x")),
-        strict=True,
-    )
-)
+_SPECIES = {
+    f"nu{flavor}{bar}": spellings
+    for flavor in ("e", "x", "mu", "tau")
+    for bar, spellings in zip(("", "bar"), _species_spellings(flavor), strict=True)
+}
 _SPECIES["nuebar"] |= {"nua"}
 
 _TABLE_SPELLINGS = {
@@ -67,41 +70,70 @@ TABLE_NAMES = {
     spelling: name for name, spellings in _TABLE_SPELLINGS.items() for spelling in spellings
 }
 
+# For each kind of moment: the words that spell it, and the letter of its component.
+_MOMENT_KINDS = {
+    "n": (("n",), ""),
+    "chi": (("chi", "edd", "eddington"), ""),
+    **{word + axis: ((word,), axis) for word in ("f", "flux") for axis in ("", "x", "y", "z")},
+}
 MOMENT_NAMES = {
     spelling: f"{kind}_{name}"
     for name, spellings in _SPECIES.items()
     for s in spellings
-    for kind in ("n", "f", "fx", "fy", "fz")
-    for spelling in (kind + s, s + kind, kind[0] + s + kind[1:])
+    for kind, (words, axis) in _MOMENT_KINDS.items()
+    for word in words
+    for spelling in (word + axis + s, s + word + axis, word + s + axis)
+} | {spelling: name for spelling, name in TABLE_NAMES.items() if name.startswith("damping")}
+
+AZIMUTH_NAMES = {
+    word + spelling: unit
+    for word in ("phi", "azimuth")
+    for unit, spellings in (
+        ("phi", [""]),
+        ("phi_deg", ["deg", "degree", "degrees"]),
+        ("phi_rad", ["rad", "radian", "radians"]),
+    )
+    for spelling in spellings
 }
 
 
-def _squeezed(title: str) -> str:
+def squeezed(title: str) -> str:
+    """In lower case and Latin letters, with nothing between the words."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", title).lower().translate(_GREEK))
 
 
-def recognise(title: str, names: dict[str, str]) -> tuple[str | None, str]:
-    """The column's proper name, if it has one, and any unit in brackets after it."""
-    if name := names.get(_squeezed(title)):
-        return name, ""
+def split_unit(title: str) -> tuple[str, str]:
+    """A title's name, and the unit in brackets after it, if any."""
     match = _TRAILING_UNIT.match(title.strip())
-    if match and (name := names.get(_squeezed(match[1]))):
-        return name, (match[2] or match[3] or "").strip()
-    return None, ""
+    return (match[1], (match[2] or match[3] or "").strip()) if match else (title, "")
 
 
-def likely_meant(title: str, names: dict[str, str]) -> str | None:
+def is_titled(title: str, wanted: str) -> bool:
+    return bool(title) and squeezed(wanted) in (squeezed(title), squeezed(split_unit(title)[0]))
+
+
+def recognise(title: str, names: Vocabulary, unit: str = "") -> str | None:
+    """The column's proper name, if it has one. `unit` can be part of it, as in theta_deg."""
+    is_angle = unit.lower().startswith(("deg", "rad", "°"))
+    spellings = (title + unit * is_angle, title, split_unit(title)[0])
+    return next(filter(None, (names.get(squeezed(each)) for each in spellings)), None)
+
+
+def likely_meant(title: str, names: Vocabulary) -> str | None:
     """The proper name that an unknown title seems to be a slip for."""
-    match = _TRAILING_UNIT.match(title.strip())
-    squeezed = _squeezed(match[1] if match else title)
+    word = squeezed(split_unit(title)[0])
     # In moments files, n_e or nu_energy are honest columns of their own; n_nuebr is not.
     cutoff = 0.74 if names is MOMENT_NAMES else 0.66
-    close = difflib.get_close_matches(squeezed, [s for s in names if len(s) > 2], 1, cutoff)
+    close = difflib.get_close_matches(word, [s for s in names if len(s) > 2], 1, cutoff)
     if names is MOMENT_NAMES:
         is_moment = re.match(r"(n|f[xyz]?)_(a|anti_?)?(nu|un)", title.strip().lower())
-        if not is_moment and not (close and squeezed[:1] in "nf" and len(squeezed) > 3):
+        if not is_moment and not (close and word[:1] in "nf" and len(word) > 3):
             return None
-        close = close or difflib.get_close_matches(squeezed, names, 1, 0)
-    elif not close and re.match(r"(a|anti)?nu(?!m(?!u))", squeezed):
-        close = difflib.get_close_matches(squeezed, names, 1, 0)
+        close = close or difflib.get_close_matches(word, names, 1, 0)
+    elif not close and resembles_a_species(title):
+        close = difflib.get_close_matches(word, names, 1, 0)
     return names[close[0]] if close else None
+
+
+def resembles_a_species(title: str) -> bool:
+    return bool(re.match(r"(a|anti)?nu(?!m(?!u))|n[ex]u|un[ex]", squeezed(title)))

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -11,17 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from gpu_ffc.arrays import Array
-from gpu_ffc.errors import InputError, ResultWarning
+from gpu_ffc.errors import InputError, caution
 from gpu_ffc.readers.cells import NumberColumns, to_number
 from gpu_ffc.readers.decoding import LEGACY_ENCODING, detect_encoding, numbered_lines
-from gpu_ffc.readers.names import recognise
-from gpu_ffc.readers.raw import RawTable
+from gpu_ffc.readers.names import Vocabulary, recognise
+from gpu_ffc.readers.raw import RawColumn, RawTable
+from gpu_ffc.readers.unit_rows import holds_units, mentions_another_rate_unit
+from gpu_ffc.spectra.base import RATES
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 # A spreadsheet's #DIV/0! or #N/A in the first column is a broken cell, not a comment.
 _COMMENT = re.compile(r'\s*"?(?!#[A-Z/0]+[!?]|#N/A|#{3,}[,;\t])(#+|%+|!+|//|```)')
 _EMPTY_OR_RULE = re.compile(r"[\s,;|\"]*|[\s,;|+]*[-=]{3}[-=\s,;|+]*")
 _SPACED_TITLE = re.compile(r'"[^"]*"|\S+(?:\s+(?:\[[^\]]*\]|\([^)]*\)))?')
+_OPEN_QUOTE = re.compile(r'(^|[,;|\s])"[^"]*$')
+_MOST_LINES_IN_A_CELL = 8
 _LINES_SEARCHED, _ROWS_AT_ONCE = 2000, 20_000
 
 Line = tuple[int, str]
@@ -58,21 +61,39 @@ def _count_numbers(cells: Iterable[str]) -> int:
     return sum(to_number(cell) is not None for cell in cells)
 
 
-def _titles(text: str, names: dict[str, str]) -> tuple[int, list[str]]:
-    """The split of a line that shows the most known column names, and how many it shows."""
+def _whole_rows(lines: Iterable[Line]) -> Iterator[Line]:
+    """Join the lines of a quoted cell that holds line breaks."""
+    held: list[Line] = []
+    for number, text in lines:
+        if not held and not (text.count('"') % 2 and _is_row(text) and _OPEN_QUOTE.search(text)):
+            yield number, text
+            continue
+        held.append((number, text))
+        if len(held) > 1 and text.count('"') % 2:
+            yield held[0][0], " ".join(part for _, part in held)
+            held = []
+        elif len(held) == _MOST_LINES_IN_A_CELL or _all_numbers(text):  # a stray quote
+            yield from held
+            held = []
+    yield from held
+
+
+def _splits(text: str) -> list[list[str]]:
+    """The ways to cut a line of words, such as the header, into cells."""
     if comment := _COMMENT.match(text):
         text = '"' * ('"' in comment[0]) + re.sub(
-            r"(?i)^\s*col(umn)?s?\s*:", "", text[comment.end() :]
+            r"(?i)^\s*(col(umn)?|unit)s?\s*:", "", text[comment.end() :]
         )
-    splits = [
-        _trimmed(_split(text, delimiter)) for delimiter in _DELIMITERS[:-1] if delimiter in text
-    ]
+    splits = [_split(text, delimiter) for delimiter in _DELIMITERS[:-1] if delimiter in text]
     splits.append([title.strip('"') for title in _SPACED_TITLE.findall(text)])
-    scored = [
-        (sum(recognise(t, names)[0] is not None for t in titles), [t.strip() for t in titles])
-        for titles in splits
-    ]
-    return max(scored, key=lambda pair: pair[0])
+    return [[cell.strip() for cell in split] for split in splits]
+
+
+def _titles(text: str, names: Vocabulary) -> tuple[int, list[str]]:
+    """The split of a line that shows the most known column names, and how many it shows."""
+    splits = map(_trimmed, _splits(text))
+    scored = [(sum(recognise(t, names) is not None for t in titles), titles) for titles in splits]
+    return max(scored, key=lambda pair: (pair[0], not pair[0] and len(pair[1]) > 1))
 
 
 def _best_split(text: str, width: int | None) -> tuple[str, list[str]]:
@@ -98,9 +119,20 @@ def _all_numbers(text: str) -> int:
     return len(cells) if _is_row(text) and _count_numbers(cells) == len(cells) > 1 else 0
 
 
-def _find_layout(path: Path, head: list[Line], names: dict[str, str]) -> _Layout:
+def _units_in(text: str, width: int) -> list[str] | None:
+    """The units, one to a column, if that is what the line holds."""
+    splits = _splits(text)
+    splits += [[cell for cell in re.split(r"\s{2,}", text.lstrip("#%! ")) if cell]]
+    splits += [re.findall(r"\[[^\]]*\]|\([^)]*\)|\S+", text.lstrip("#%! "))]
+    fitting = (cells for split in splits if len(cells := _trimmed(split, width)) == width)
+    units = next(filter(holds_units, fitting), None)
+    return units and [re.sub(r"^[\[(](.*)[\])]$", r"\1", unit).strip() for unit in units]
+
+
+def _find_layout(path: Path, head: list[Line], names: Vocabulary, any_header: bool) -> _Layout:
     header: tuple[int, list[str]] | None = None
-    merit, numeric_above, last_words = 0, None, None
+    last_words: tuple[int, str, int, list[str]] | None = None
+    merit, numeric_above = 0, None
     for number, text in head:
         cells = _best_split(text, len(header[1]) if header else None)[1]
         numbers = _count_numbers(cells)
@@ -130,6 +162,8 @@ def _find_layout(path: Path, head: list[Line], names: dict[str, str]) -> _Layout
         elif not numeric_above and (width := _all_numbers(text)):
             numeric_above = (number, width)
         elif not numeric_above and not _EMPTY_OR_RULE.fullmatch(text):
+            if last_words and _units_in(text, len(last_words[3])):
+                continue
             last_words = (number, text, known, titles)
     if header or not numeric_above:
         raise InputError(
@@ -140,9 +174,26 @@ def _find_layout(path: Path, head: list[Line], names: dict[str, str]) -> _Layout
     delimiter = _best_split(dict(head)[first_row], None)[0]
     if last_words:
         number, text, known, titles = last_words
-        if len(titles) == width and (known or not _COMMENT.match(text)):
+        if len(titles) == width and (known or any_header or not _COMMENT.match(text)):
             return _Layout(titles, number, delimiter, first_row)
     return _Layout([""] * width, None, delimiter, first_row)
+
+
+def _unit_row(
+    path: Path, head: list[Line], layout: _Layout, names: Vocabulary
+) -> tuple[int, list[str]] | None:
+    """The line number and the cells of a row of units between the header and the numbers."""
+    has_rates = any(recognise(title, names) in RATES for title in layout.titles)
+    for number, text in head:
+        if layout.header_line and layout.header_line < number <= layout.first_row:
+            if units := _units_in(text, len(layout.titles)):
+                return number, units
+            if has_rates and number < layout.first_row and mentions_another_rate_unit(text):
+                raise InputError(
+                    f"{path}, line {number}: these units do not match the header's "
+                    f"{len(layout.titles)} columns; write the rates' unit as in damping[1/km]"
+                )
+    return None
 
 
 def _rows(path: Path, lines: Iterable[Line], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
@@ -163,12 +214,17 @@ def _rows(path: Path, lines: Iterable[Line], layout: _Layout) -> Iterator[tuple[
             yield number, cells
 
 
-def read_text(path: Path, names: dict[str, str]) -> RawTable:
-    """`names` maps the spellings of known columns, by which the header is found."""
+def read_text(path: Path, names: Vocabulary, any_header: bool) -> RawTable:
+    """The header is found by the `names` in it. With `any_header`, a comment can do without."""
     encoding = detect_encoding(path)
-    lines = numbered_lines(path, encoding)
+    lines = _whole_rows(numbered_lines(path, encoding))
     head = list(islice(lines, _LINES_SEARCHED))
-    layout = _find_layout(path, head, names)
+    layout = _find_layout(path, head, names, any_header)
+    units, notes = [""] * len(layout.titles), []
+    if unit_row := _unit_row(path, head, layout, names):
+        head = [line for line in head if line[0] != unit_row[0]]
+        layout = _find_layout(path, head, names, any_header)
+        units, notes = unit_row[1], ["the row under the header is read as units"]
 
     converter, rows = NumberColumns(), _rows(path, chain(head, lines), layout)
     parts: list[list[Array]] = [[] for _ in layout.titles]
@@ -187,13 +243,11 @@ def read_text(path: Path, names: dict[str, str]) -> RawTable:
     if ambiguity := converter.ambiguity():
         raise InputError(f"{path}, line {ambiguity[0]}: {ambiguity[1]}")
     columns = [
-        (title, np.concatenate(part)) for title, part in zip(layout.titles, parts, strict=True)
+        RawColumn(title, np.concatenate(part), unit, complaints.get(place, ""))
+        for place, (title, part, unit) in enumerate(zip(layout.titles, parts, units, strict=True))
     ]
     if encoding == LEGACY_ENCODING and not all(
-        "".join(columns[i][1]).isascii() for i in complaints
+        "".join(columns[place].values).isascii() for place in complaints
     ):
-        message = f"{path} is not UTF-8; its text cells are read as {encoding}"
-        warnings.warn(message, ResultWarning, stacklevel=2)
-    return RawTable(
-        str(path), columns, np.concatenate(line_parts), layout.header_line, complaints=complaints
-    )
+        caution(f"{path} is not UTF-8; its text cells are read as {encoding}")
+    return RawTable(str(path), columns, np.concatenate(line_parts), layout.header_line, notes=notes)

@@ -15,51 +15,54 @@ def make_batch(
     tracers: Array | None = None,
     largest_merged_tilt: float = 0,
 ) -> Batch:
-    """One beam per node and species. Neutrinos start tilted by the seed, antineutrinos upright.
+    """One beam per node, group and species. Only the neutrinos start tilted, by the seed.
 
     With equal rates, one *merged* beam of D = P − P̄ stands for both species. D is exact, and
     the ν_e are read off it with an error below the beam's initial tilt. So nodes where that
     tilt would exceed `largest_merged_tilt`, near a crossing, keep two beams.
 
     `tracers` holds velocities, as (members, points), at which to add a weightless beam of each
-    species at the end of every member. Tracers follow the field without changing it, and give
-    the angular distributions.
+    group and species at the end of every member. Tracers follow the field without changing it,
+    and give the angular distributions.
     """
     gas = population.at(grid.velocity)
-    seed = np.broadcast_to(population.seed[:, None], grid.velocity.shape)
+    shape, width = gas.nue.shape, grid.width[:, None]
+    seed = population.seed[:, None, None]
     seeded = seed * gas.weight
-    merged = population.equal_rates[:, None] & (
-        np.abs(seeded) + seed * np.abs(gas.weight_bar) < 2 * largest_merged_tilt * np.abs(gas.eln)
+    merged = population.equal_rates[:, None, None] & (
+        np.abs(seeded) + seed * np.abs(gas.weight_bar)
+        < 2 * largest_merged_tilt * np.abs(gas.group_eln)
     )
-    nue = np.maximum(gas.nue, 0) * grid.width
-    total = nue.sum(axis=1, keepdims=True)
-    nothing = np.zeros(grid.velocity.shape)
+    nue = np.maximum(gas.nue, 0) * width
+    total = nue.sum(axis=(1, 2), keepdims=True)
 
     # Columns: present, velocity, weight, damping, tilt, share.
     kinds = [
-        (
-            grid.width > 0,
-            grid.velocity,
-            np.where(merged, gas.eln, gas.weight) * grid.width,
+        np.broadcast_arrays(
+            width > 0,
+            grid.velocity[:, None],
+            np.where(merged, gas.group_eln, gas.weight) * width,
             gas.damping,
-            np.divide(seeded, gas.eln, out=seed.copy(), where=merged),
+            np.divide(seeded, gas.group_eln, out=seed + np.zeros(shape), where=merged),
             nue / np.where(total > 0, total, 1),
         ),
-        (
-            ~merged & (gas.weight_bar * grid.width != 0),
-            grid.velocity,
-            gas.weight_bar * grid.width,
+        np.broadcast_arrays(
+            ~merged & (gas.weight_bar * width != 0),
+            grid.velocity[:, None],
+            gas.weight_bar * width,
             gas.damping_bar,
-            nothing,
-            nothing,
+            0.0,
+            0.0,
         ),
     ]
     if tracers is not None:
         traced = population.at(tracers)
-        v, zero = np.broadcast_to(tracers, traced.nue.shape), np.zeros(traced.nue.shape)
-        kinds.append((zero == 0, v, zero, traced.damping, zero + seed[:, :1], zero))
-        kinds.append((zero == 0, v, zero, traced.damping_bar, zero, zero))
-    present, *columns = (np.hstack(parts) for parts in zip(*kinds, strict=True))
+        for damping, tilt in ((traced.damping, seed), (traced.damping_bar, 0 * seed)):
+            kinds.append(np.broadcast_arrays(True, tracers[:, None], 0.0, damping, tilt, 0.0))
+    present, *columns = (
+        np.hstack([part.reshape(len(tol), -1) for part in parts])
+        for parts in zip(*kinds, strict=True)
+    )
     return Batch(
         present.sum(axis=1), tol, np.ones(len(tol)), *(column[present] for column in columns)
     )

@@ -5,13 +5,15 @@ import numpy as np
 from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.backends.batch import Solution
 from gpu_ffc.gas.population import Population
+from gpu_ffc.resolution.sampling_check import misrepresents_continuum
 from gpu_ffc.resolution.task import Task
 from gpu_ffc.status import Status
 from gpu_ffc.theory.analysis import Analysis
 from gpu_ffc.theory.pendulum import pendulum_variables
 
 
-def theory_columns(population: Population, analysis: Analysis) -> Columns:
+def theory_columns(population: Population, analysis: Analysis, bins: int | None = None) -> Columns:
+    """`bins` is the number that was analysed in place of the continuum, if any."""
     modes = analysis.modes
     return {
         "growth_rate": modes.growth_rate,
@@ -22,6 +24,7 @@ def theory_columns(population: Population, analysis: Analysis) -> Columns:
         "lepton_number": modes.lepton_number / population.coupling,
         "lepton_flux": np.where(modes.has_flux, modes.lepton_flux, 0) / population.coupling,
         **pendulum_variables(population, modes),
+        "under_resolved": misrepresents_continuum(population, modes, bins),
         "status": np.where(modes.complete, Status.OK, Status.MODES_UNCERTAIN),
     }
 
@@ -64,11 +67,15 @@ def angular_columns(task: Task, solution: Solution, samples: Array) -> Columns:
     spare = np.where(own_grid.width > 0, 0, np.nan) if own_grid else 0
     split, split_bar = gas.nue - gas.nux, gas.nuebar - gas.nuxbar
     initial = {"nue": gas.nue, "nuebar": gas.nuebar, "eln": split - split_bar}
-    columns = {f"initial_{name}_distribution": start + spare for name, start in initial.items()}
+    columns = {
+        f"initial_{name}_distribution": start.sum(axis=1) + spare for name, start in initial.items()
+    }
     if task.settings.angular == "start":
         return columns
-    flipped, flipped_bar = np.split(solution.snapshots[:, samples] - 1, 2, axis=2)
-    change, change_bar = flipped * split[:, None], flipped_bar * split_bar[:, None]
+    # (members, samples, species, groups, angles)
+    flipped = (solution.snapshots[:, samples] - 1).reshape(len(split), -1, 2, *split.shape[1:])
+    change = (flipped[:, :, 0] * split[:, None]).sum(axis=2)
+    change_bar = (flipped[:, :, 1] * split_bar[:, None]).sum(axis=2)
     for name, gain in (
         ("nue", change / 2),
         ("nuebar", change_bar / 2),

@@ -1,6 +1,6 @@
 """The work on one batch: from members to the columns of a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,13 +22,22 @@ from gpu_ffc.resolution.task import Task
 from gpu_ffc.status import Status
 from gpu_ffc.theory.analysis import analyse
 
+# No Bloch vector can lengthen, and the largest seed starts one at √2.
+_IMPOSSIBLE_LENGTH = 1.5
+
+
+def _with_blow_ups_marked(solution: Solution) -> Solution:
+    """Too loose a tolerance lets vectors grow, often long before they overflow."""
+    blown_up = [not np.abs(pz).max() <= _IMPOSSIBLE_LENGTH for pz in solution.final_pz]
+    return replace(solution, status=np.where(blown_up, Status.NON_FINITE, solution.status))
+
 
 @dataclass(frozen=True)
 class StabilityWork:
     bins: int | None
 
     def __call__(self, population: Population, backend: Backend, heartbeat: Heartbeat) -> Columns:
-        return theory_columns(population, analyse(population, self.bins))
+        return theory_columns(population, analyse(population, self.bins), self.bins)
 
 
 @dataclass(frozen=True)
@@ -45,7 +54,9 @@ class SimulationWork:
         samples, checkpoints = (
             np.searchsorted(times, t) for t in (settings.times, settings.t_end * CHECKPOINTS)
         )
-        tracers = 2 * task.output_angles.shape[1] if settings.needs_tracers else 0
+        tracers = (
+            2 * population.groups * task.output_angles.shape[1] if settings.needs_tracers else 0
+        )
         stepping = Stepping(times, settings.method, settings.dt, settings.max_steps, tracers)
         left = 1.0  # of the work; with automatic resolution each round is guessed to do half
 
@@ -57,7 +68,7 @@ class SimulationWork:
                 aligned.batch, stepping, lambda done: heartbeat(1 - left + share * done)
             )
             left -= share
-            return aligned.restored(solution, times)
+            return _with_blow_ups_marked(aligned.restored(solution, times))
 
         if settings.bins:
             resolved = on_fixed_bins(task, solve, settings.bins)
@@ -84,7 +95,7 @@ class SimulationWork:
             "steps": solution.steps,
             "rejected_steps": solution.rejected_steps,
             "settled": settled & ~failed,
-            "under_resolved": resolved.under_resolved,
+            "under_resolved": resolved.under_resolved | theory["under_resolved"],
             "computed_by": np.full(len(population), variables.BACKEND_CODES.index(backend.name)),
             "status": np.where(resolved.status == Status.OK, theory["status"], resolved.status),
         }

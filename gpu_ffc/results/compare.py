@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_ffc.results import hdf5
+from gpu_ffc.results import loading
 from gpu_ffc.variables import INPUT_PREFIX
 
 # Where members are computed is no setting of theirs; `computed_by` records it for each.
@@ -30,9 +30,9 @@ def _label(name: Any) -> str:
 
 def first_difference(path: Path, frame: xr.Dataset, variables: Collection[str]) -> str | None:
     """`frame` holds the settings, coordinates and input spectrum of the run."""
-    with hdf5.opened(path) as file:
+    with loading.opened(path) as file:
         missing = [name for name in variables if name not in file]
-    stored = hdf5.load_inputs(path)
+    stored = loading.load_inputs(path)
     for key in sorted(
         {*stored.attrs, *frame.attrs} - _FREE_TO_DIFFER, key=lambda key: key != "kind"
     ):

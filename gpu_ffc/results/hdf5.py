@@ -1,8 +1,6 @@
-"""Result files: HDF5 that netCDF readers take as their own. See docs/file-format.md."""
+"""Write result files: HDF5 that netCDF readers take as their own. See docs/file-format.md."""
 
-import os
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +10,13 @@ import xarray as xr
 
 from gpu_ffc import paths
 from gpu_ffc.errors import InputError
-from gpu_ffc.variables import FORMAT_NAME, FORMAT_VERSION, INPUT_PREFIX
+from gpu_ffc.options import FilePath
+from gpu_ffc.results.selections import unstacked_labels
+from gpu_ffc.variables import FORMAT_NAME, FORMAT_VERSION
 
 # netCDF's own mark for a dimension that has no coordinate.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
-_SMALL_HISTORY_BYTES = 2 * 10**7
-_PLUMBING = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "coordinates", "_NCProperties"}
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods", ".json", ".npy", ".npz")
 
 
 def _storable(name: Any, values: Any) -> Any:
@@ -83,7 +82,7 @@ def write_whole(dataset: xr.Dataset, path: Path, constant: Collection[str] = ())
     with paths.replacing(path) as scratch:
         # h5py may crash on a full disk, so the room is tried out first.
         paths.try_room(scratch, dataset.nbytes + _text_overhead(dataset))
-        with h5py.File(scratch, "w") as file:
+        with h5py.File(scratch, "w", track_order=True) as file:
             _write(file, dataset, constant)
 
 
@@ -91,96 +90,26 @@ def _text_overhead(dataset: xr.Dataset) -> int:
     return sum(64 * v.size for v in dataset.variables.values() if v.dtype.kind in "USOT")
 
 
-def save(result: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+def result_path(option: str, path: FilePath, may_exist: bool) -> Path:
+    """The path, once it is known that a result can go there and be taken for one."""
+    suffix = Path(path).suffix.lower()
+    if suffix[1:] in paths.PICTURE_FORMATS:
+        raise InputError(
+            f"`{option}` {path} would be an HDF5 result, not a picture; name it .h5, and draw the "
+            "picture with `plot`"
+        )
+    if suffix in _TABLE_SUFFIXES:
+        raise InputError(
+            f"`{option}` {path} would be an HDF5 result, not a table; name it .h5. In Python, "
+            "ffc.load(file).growth_rate.to_dataframe() makes a table of a variable"
+        )
+    return paths.writable(option, path, may_exist)
+
+
+def save(result: xr.Dataset, path: FilePath, *, overwrite: bool = False) -> None:
     """Write a result, or any part of one, as HDF5."""
     if not isinstance(result, xr.Dataset):
         raise InputError(f"save needs an xarray.Dataset, not {type(result).__name__}")
-    target = paths.writable("path", path, overwrite)
+    target = result_path("path", path, overwrite)
     with paths.exclusive(target):
-        write_whole(result, target)
-
-
-@contextmanager
-def opened(path: Path) -> Iterator[h5py.File]:
-    """A result file that this version can read."""
-    paths.require_file(path)
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            version = file.attrs.get("format_version")
-            if _plain(file.attrs.get("format")) != FORMAT_NAME or not isinstance(
-                version, np.integer
-            ):
-                raise InputError(f"{path} is an HDF5 file, but not a gpu_ffc result")
-            if version > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has the newer format version {version}, and this gpu_ffc reads up to "
-                    f"{FORMAT_VERSION}; upgrade gpu_ffc"
-                )
-            yield file
-    except InputError:
-        raise
-    except (OSError, KeyError, RuntimeError, ValueError, IndexError, TypeError) as error:
-        if not h5py.is_hdf5(path):
-            raise InputError(f"{path} is not an HDF5 file, so not a gpu_ffc result") from error
-        raise InputError(f"{path} is truncated or damaged: {error}") from error
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    if isinstance(value, np.ndarray):
-        return value.tolist() if value.dtype.kind == "O" else value
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _read_attrs(source: h5py.HLObject) -> dict[str, Any]:
-    keys = (key for key in source.attrs if key not in _PLUMBING and not key.startswith("_Netcdf4"))
-    return {key: _plain(source.attrs[key]) for key in keys}
-
-
-def read(path: Path, names: Collection[str] | None = None) -> xr.Dataset:
-    """All coordinates, and the named data variables or all of them."""
-    with opened(path) as file:
-        named = set(_plain(file.attrs.get("coordinates", "")).split())
-        coords: dict[str, xr.Variable] = {}
-        data: dict[str, xr.Variable] = {}
-        for name, stored in file.items():
-            if not isinstance(stored, h5py.Dataset):
-                continue
-            if _plain(stored.attrs.get("NAME", "")).startswith(_BARE_DIMENSION):
-                continue
-            dims = (name,) if stored.is_scale else tuple(axis[0].name[1:] for axis in stored.dims)
-            is_coordinate = stored.is_scale or name in named
-            if is_coordinate or names is None or name in names:
-                is_text = h5py.check_string_dtype(stored.dtype)
-                values = np.asarray(stored.asstr()[()], str) if is_text else stored[()]
-                (coords if is_coordinate else data)[name] = xr.Variable(
-                    dims, values, _read_attrs(stored)
-                )
-        return xr.Dataset(data, coords, _read_attrs(file))
-
-
-def load(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Read a result file into memory. For one too large, use xarray.open_dataset."""
-    with opened(Path(path)) as file:
-        size = sum(stored.nbytes for stored in file.values() if isinstance(stored, h5py.Dataset))
-    paths.require_memory(size, f"{path} holds", "open it lazily with xarray.open_dataset")
-    return read(Path(path))
-
-
-def load_inputs(path: Path) -> xr.Dataset:
-    """The coordinates, the settings and the input spectrum."""
-    with opened(path) as file:
-        names = [name for name in file if name.startswith(INPUT_PREFIX)]
-    return read(path, names)
-
-
-def load_overview(path: Path) -> xr.Dataset:
-    """What a summary or a plot needs: all but the histories, unless those are small."""
-    with opened(path) as file:
-        sizes = {name: item.nbytes for name, item in file.items() if isinstance(item, h5py.Dataset)}
-        per_member = 8 * file["status"].size if "status" in file else 0
-    return read(
-        path,
-        [name for name, size in sizes.items() if size <= max(per_member, _SMALL_HISTORY_BYTES)],
-    )
+        write_whole(unstacked_labels(result), target)

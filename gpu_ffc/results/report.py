@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_ffc.errors import InputError
 from gpu_ffc.results.notes import cautions, has_values, remarks
+from gpu_ffc.results.selections import as_members, is_kept
 from gpu_ffc.status import Status
+from gpu_ffc.variables import INPUT_PREFIX
 
 _MOST_ROWS = 12
 
@@ -31,11 +32,6 @@ _STABILITY_COLUMNS = {
     "cos_theta_min": "cos theta_min",
     "predicted_flux_factor": "predicted F",
 }
-
-
-def require_result(result: xr.Dataset) -> None:
-    if not isinstance(result, xr.Dataset) or "status" not in result:
-        raise InputError("this is not a whole result of simulate or stability: it has no status")
 
 
 def printable(text: Any) -> str:
@@ -66,26 +62,31 @@ def label_names(result: xr.Dataset) -> list[str]:
         str(name) for name, c in result.coords.items() if c.dims and set(c.dims) <= set(swept)
     ]
     names = []
-    for dim in swept:
-        names += (
-            [str(dim)]
-            if dim in result.coords
-            else [n for n in varying if dim in result[n].dims][:3]
-        )
+    for dim in map(str, swept):
+        along = [name for name in varying if dim in result[name].dims and name != dim]
+        if dim not in result.coords:
+            names += along[:3]
+            continue
+        # Mere numbering says less than the user's own labels, if those tell members apart.
+        is_numbering = dim in ("cell", "spectrum") and result[dim].dtype.kind in "iu"
+        labels = [name for name in along if np.unique(result[name]).size > 1][:3]
+        labels = (labels or along[:1]) if is_numbering else []
+        rows = zip(*(result[name].values.flat for name in labels), strict=False)
+        names += labels if len(set(rows)) == result.sizes[dim] else [dim, *labels[:2]]
     return list(dict.fromkeys(names))
 
 
 def _member_table(result: xr.Dataset, columns: dict[str, str]) -> list[str]:
-    status = result["status"]
+    status, kept = result["status"], is_kept(result).values
     titles = {**{name: printable(name) for name in label_names(result)}, **columns}
     cells = [
         [
             _cell(value, name)
-            for value in result[name].broadcast_like(status).transpose(*status.dims).values.flat
+            for value in result[name].broadcast_like(status).transpose(*status.dims).values[kept]
         ]
         for name in titles
     ]
-    cells.append([Status(code).name.lower() for code in status.values.flat])
+    cells.append([Status(int(code)).name.lower() for code in status.values[kept]])
     return _aligned([[*titles.values(), "status"], *map(list, zip(*cells, strict=True))])
 
 
@@ -93,7 +94,7 @@ def _range_table(result: xr.Dataset, columns: dict[str, str]) -> list[str]:
     valid = has_values(result).values
     rows = [["", "least", "median", "greatest"]]
     for name, title in columns.items():
-        values = result[name].values[valid]
+        values = result[name].transpose(*result["status"].dims).values[valid]
         if (values := values[np.isfinite(values)]).size:
             rows.append([title, *(_cell(x, name) for x in np.percentile(values, [0, 50, 100]))])
     return _aligned(rows) if len(rows) > 1 else []
@@ -102,7 +103,7 @@ def _range_table(result: xr.Dataset, columns: dict[str, str]) -> list[str]:
 def _comparison(result: xr.Dataset) -> list[str]:
     if not {"settled", "predicted_flux_factor", "final_flux_factor"} <= set(result):
         return []
-    gap = np.abs(result["final_flux_factor"].values - result["predicted_flux_factor"].values)
+    gap = abs(result["final_flux_factor"] - result["predicted_flux_factor"]).values
     gap = gap[np.isfinite(gap)]
     if gap.size < 2:
         return []
@@ -112,11 +113,30 @@ def _comparison(result: xr.Dataset) -> list[str]:
     ]
 
 
+def _span(values: xr.DataArray) -> str:
+    low, high = _cell(float(values.min())), _cell(float(values.max()))
+    return low if low == high else f"{low} to {high}"
+
+
+def _rates(result: xr.Dataset) -> list[str]:
+    """The damping rates that were used, and where they came from."""
+    parts = []
+    for option, column, unit in (("damping", "damping", " 1/s"), ("alpha", "damping_bar", "")):
+        if (stored := INPUT_PREFIX + column) in result:
+            parts.append(f"{column} {_span(result[stored])} 1/s from the input")
+        elif option in result.coords:
+            parts.append(f"`{option}` {_span(result[option])}{unit}")
+    shared = f"{INPUT_PREFIX}energy" in result and "damping" in result.coords
+    return [f"rates: {', '.join(parts)}{', in all energy groups alike' * shared}"] if parts else []
+
+
 def summary(result: xr.Dataset) -> str:
     """The table and notes that the command line prints."""
-    require_result(result)
-    status = result["status"]
-    if "crossing" in result.dims and "crossing_cos_theta" in result:
+    result = as_members(result)
+    status, kept = result["status"], int(is_kept(result).sum())
+    if not kept:
+        return "0 members: the selection is empty"
+    if result.sizes.get("crossing") and "crossing_cos_theta" in result:
         result = result.assign(
             first_crossing=result["crossing_cos_theta"].isel(crossing=0, drop=True)
         )
@@ -130,11 +150,10 @@ def summary(result: xr.Dataset) -> str:
         f"{count:,} {s.name.lower()}" for s in Status if (count := int((status == s).sum()))
     )
     shape = " x ".join(f"{size} {printable(dim)}" for dim, size in status.sizes.items())
-    lines = [
-        f"{status.size:,} member{'s' * (status.size != 1)}{f' ({shape})' if shape else ''}: "
-        f"{counts}"
-    ]
-    lines += (_member_table if status.size <= _MOST_ROWS else _range_table)(result, columns)
+    shape = shape if kept == status.size else f"selected from {shape}"
+    lines = [f"{kept:,} member{'s' * (kept != 1)}{f' ({shape})' if shape else ''}: {counts}"]
+    lines += _rates(result)
+    lines += (_member_table if kept <= _MOST_ROWS else _range_table)(result, columns)
     lines += _comparison(result)
     lines += [f"warning: {text}" for text in cautions(result)] + [
         f"note: {printable(text)}" for text in remarks(result)

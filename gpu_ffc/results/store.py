@@ -13,7 +13,7 @@ import xarray as xr
 from gpu_ffc import paths
 from gpu_ffc.arrays import Array
 from gpu_ffc.errors import InputError
-from gpu_ffc.results import hdf5
+from gpu_ffc.results import hdf5, loading
 from gpu_ffc.results.compare import first_difference
 from gpu_ffc.status import Status
 from gpu_ffc.variables import Variable
@@ -70,7 +70,7 @@ class FileStore(Store):
 
     def __init__(self, path: Path, template: Template) -> None:
         self._path = path
-        with hdf5.opened(path) as file:
+        with paths.open_hdf5(path) as file:
             self.pending = file["status"][()].reshape(-1) == Status.PENDING
             self._places = {
                 name: (
@@ -98,8 +98,8 @@ class FileStore(Store):
 
 def _is_unfinished(path: Path) -> bool:
     try:
-        with hdf5.opened(path) as file:
-            return bool((file["status"][()] == Status.PENDING).any())
+        with loading.opened(path) as result:
+            return bool((result["status"] == Status.PENDING).any())
     except InputError:
         return False
 

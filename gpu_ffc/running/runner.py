@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from gpu_ffc import paths
 from gpu_ffc._version import __version__
 from gpu_ffc.arrays import Columns
 from gpu_ffc.errors import InputError
 from gpu_ffc.options import Output
+from gpu_ffc.results.hdf5 import result_path
 from gpu_ffc.results.store import MemoryStore, Store, Template, file_store
 from gpu_ffc.running import batches
 from gpu_ffc.running.placement import open_workers
@@ -71,7 +71,7 @@ def run_job(
     output = wanted.output
     if wanted.resume and output is None:
         raise InputError("`resume` needs `output`, the file to go on with")
-    target = None if output is None else paths.writable("output", output, may_exist=True)
+    target = None if output is None else result_path("output", output, may_exist=True)
     with open_workers(job.placement) as workers:
         identity = {
             "format": FORMAT_NAME,

@@ -1,7 +1,7 @@
 """What all spectra have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
@@ -10,17 +10,19 @@ import xarray as xr
 
 from gpu_ffc.arrays import Array, Columns, groups_of
 
-SPECIES = ("nue", "nuebar", "nux", "nuxbar")
+LEPTON_SIGNS = {"nue": 1, "nuebar": -1, "nux": -1, "nuxbar": 1}  # of each species in the ELN
+SPECIES = tuple(LEPTON_SIGNS)
 RATES = ("damping", "damping_bar")
-POINT = "input_point"  # the dimension along a tabulated spectrum; every other one is swept
+# The dimensions within one spectrum: its energy groups and its angles. All others are swept.
+GROUP, POINT = WITHIN = "input_group", "input_point"
 
 
 @dataclass(frozen=True)
 class Profiles:
     """The spectra of a batch, one to a row.
 
-    `evaluate(v, **columns)` maps v of shape (rows, points) to nue and nuebar, and perhaps nux,
-    nuxbar, damping and damping_bar, each of a shape that broadcasts to v's.
+    `evaluate(v, **columns)` maps v of shape (rows, 1, points) to nue and nuebar, and perhaps
+    nux, nuxbar, damping and damping_bar. Each broadcasts to (rows, energy groups, points).
     """
 
     evaluate: Callable[..., Columns]
@@ -61,8 +63,13 @@ class Spectrum(ABC):
         return "weight" in self.data.data_vars
 
     def largest_density(self) -> float:
-        given = [name for name in (*SPECIES, "eln") if name in self.data.data_vars]
-        return max((float(abs(self.data[name]).max()) for name in given), default=1.0)
+        """Of any species in any spectrum, with its energy groups added up."""
+        return self._largest_of((*SPECIES, "eln"))
+
+    def _largest_of(self, names: Iterable[str]) -> float:
+        given = [abs(self.data[name]) for name in names if name in self.data.data_vars]
+        totals = [each.sum(GROUP) if GROUP in each.dims else each for each in given]
+        return max((float(total.max()) for total in totals), default=1.0)
 
     def _rows(self, name: str, index: Mapping[str, Array]) -> Array:
         return rows_of(self.data[name].variable, index)
@@ -74,7 +81,7 @@ class Spectrum(ABC):
 
 def rows_of(variable: xr.Variable, index: Mapping[str, Array]) -> Array:
     """Gather one row per member. `index` is never empty: it holds a dummy for a lone member."""
-    swept = [str(dim) for dim in variable.dims if dim != POINT]
+    swept = [str(dim) for dim in variable.dims if dim not in WITHIN]
     if swept:
         return variable.values[tuple(index[dim] for dim in swept)]
     return np.broadcast_to(variable.values, (len(next(iter(index.values()))), *variable.shape))
@@ -82,7 +89,7 @@ def rows_of(variable: xr.Variable, index: Mapping[str, Array]) -> Array:
 
 def distinct_rows(data: xr.Dataset, index: Mapping[str, Array]) -> tuple[Array, Array]:
     """One member for each distinct spectrum, and for every member the place of its own."""
-    sizes = {dim: size for dim, size in data.sizes.items() if dim != POINT}
+    sizes = {dim: size for dim, size in data.sizes.items() if dim not in WITHIN}
     numbering = np.zeros(len(next(iter(index.values()))), int)
     for dim, size in sizes.items():
         numbering = numbering * size + index[str(dim)]
@@ -95,7 +102,14 @@ def evaluate_curves(v: Array, key: Array, curve: Array) -> Columns:
     columns: Columns = {}
     for _, rows in groups_of(key):
         for name, values in curve[rows[0]](v[rows].ravel()).items():
+            by_group = values.reshape(-1, rows.size, v.shape[-1]).swapaxes(0, 1)
             if name not in columns:
-                columns[name] = np.zeros(v.shape)
-            columns[name][rows] = values.reshape(rows.size, -1)
+                columns[name] = np.zeros((len(v), *by_group.shape[1:]))
+            columns[name][rows] = by_group
     return columns
+
+
+def with_notes(data: xr.Dataset, notes: Iterable[str]) -> xr.Dataset:
+    """Add to the assumptions that the summary states, one to a line."""
+    lines = dict.fromkeys([*notes, *data.attrs.get("spectrum_note", "").splitlines()])
+    return data.assign_attrs(spectrum_note="\n".join(lines)) if lines else data

@@ -19,6 +19,16 @@ def concentration(flux_factor: Array) -> Array:
     return np.where(flux_factor < _SERIES_BELOW, series, z)
 
 
+def flux_factor_of_eddington(chi: Array) -> Array:
+    """|f| such that the closure's Eddington factor, 1 − 2f/Z, is χ. Zero for χ ≤ 1/3."""
+    low, high = np.zeros_like(chi), np.ones_like(chi)
+    for _ in range(45):  # bisection, to 3e-14
+        f = (low + high) / 2
+        too_small = 1 - 2 * f / concentration(f) < chi
+        low, high = np.where(too_small, f, low), np.where(too_small, high, f)
+    return np.where(chi > 1 / 3, low, 0)
+
+
 def angular_density(v: Array, z: Array, cosine: Array, sine: Array) -> Array:
     """Z / (2 sinh Z) exp(Z v cos χ) I₀(Z sin χ √(1 − v²)), which has unit integral over v.
 

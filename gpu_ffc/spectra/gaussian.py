@@ -15,7 +15,7 @@ CASES = {"A": (0.0, 0.4), "B": (0.02, 0.4), "C": (0.02, 0.6), "D": (0.06, 0.2)}
 
 
 def _densities(v: Array, a: Array, b: Array) -> Columns:
-    a, b = a[:, None], b[:, None]
+    a, b = a[:, None, None], b[:, None, None]
     return {"nue": np.array(0.5), "nuebar": 0.45 - a + 0.1 / b * np.exp(-0.5 * ((1 - v) / b) ** 2)}
 
 

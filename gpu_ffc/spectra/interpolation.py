@@ -1,62 +1,59 @@
-"""A smooth spectrum through tabulated points."""
+"""A curve through tabulated points that never leaves the range of the two nearest.
+
+It is a cubic spline wherever the spline is monotone between two points. Elsewhere its slopes are
+limited as Hyman did (SIAM J. Sci. Stat. Comput. 4, 645). Beyond the last points it stays level.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from gpu_ffc.arrays import Array, Columns
-from gpu_ffc.spectra.base import RATES
+from gpu_ffc.arrays import Array
+from gpu_ffc.spectra.limiter import gentler, limited
 
-_MOST_PANELS = 64
+Curve = Callable[[Array], Array]  # from (points,) to (points, columns)
 
-
-def _sign_changes(values: Array, noise: float) -> int:
-    return int(np.count_nonzero(np.diff(np.sign(values[np.abs(values) > noise]))))
+_STEEPEST = 3  # times the gentler neighbouring secant: up to this, a cubic piece is monotone
 
 
-class Interpolant:
-    """A cubic spline, or a shape-preserving cubic where a spline would ring.
+def _slopes(v: Array, values: Array) -> tuple[Array, Array]:
+    """The slopes that a spline would have at the points, and the steepest that are allowed."""
+    from scipy.interpolate import CubicSpline  # slow to import
 
-    Ringing beside a step makes crossings that the data do not have, and so false instabilities.
-    The lepton number is interpolated itself, and ν̄_e follows from it, for the same reason.
-    """
+    secants = np.diff(values, axis=0) / np.diff(v)[:, None]
+    secants = np.vstack([secants[:1], secants, secants[-1:]])
+    gentle = gentler(secants[:-1], secants[1:])
+    slopes = CubicSpline(v, values)(v, 1)
+    # A slope against the data's trend is the spline ringing, or at an end a level stretch.
+    slopes[1:-1] = np.where(np.sign(slopes) == np.sign(gentle), slopes, gentle)[1:-1]
+    # Staying level over an end gap g loses the area slope × g²/2. A flatter end of the last
+    # piece, of width h, gains h²/12 per unit of slope, and so makes up for it.
+    gaps = np.array([v[0] + 1, 1 - v[-1]]) / np.diff(v)[[0, -1]]
+    slopes[[0, -1]] *= np.maximum(1 - 6 * gaps**2, 0)[:, None]
+    return slopes, _STEEPEST * gentle
 
-    def __init__(self, columns: Columns) -> None:
-        from scipy.interpolate import CubicSpline, PchipInterpolator  # slow to import
 
-        v, zero = columns["cos_theta"], np.zeros_like(columns["cos_theta"])
-        nux = columns.get("nux", zero)
-        nuxbar = columns.get("nuxbar", nux)
-        if "eln" in columns:
-            eln = columns["eln"]
-            nue = zero + np.abs(eln).max()
-        else:
-            nue = columns["nue"]
-            eln = (nue - columns["nuebar"]) - (nux - nuxbar)
-        values = np.column_stack([eln, nue, nux, nuxbar])
+def _curve(v: Array, values: Array, slopes: Array) -> Curve:
+    from scipy.interpolate import CubicHermiteSpline  # slow to import
 
-        self._densities: Callable[[Array], Array] = CubicSpline(v, values)
-        between = (v[:-1, None] + np.diff(v)[:, None] * np.linspace(0, 1, 9)).ravel()
-        noise = 1e-13 * np.abs(values).max()
-        if _sign_changes(self._densities(between)[:, 0], noise) > _sign_changes(eln, noise):
-            self._densities = PchipInterpolator(v, values)
-        self._rates = {
-            name: PchipInterpolator(v, columns[name]) for name in RATES if name in columns
-        }
+    return _LevelOutside(CubicHermiteSpline(v, values, slopes), v[0], v[-1])
 
-        inner = v[1:-1]
-        inner = inner[:: max(1, -(-inner.size // (_MOST_PANELS - 1)))]
-        self.breaks = np.pad(
-            np.concatenate([[-1], inner]), (0, _MOST_PANELS - inner.size), constant_values=1
-        )
 
-    def __call__(self, v: Array) -> Columns:
-        eln, nue, nux, nuxbar = self._densities(v).T
-        rates = {name: np.maximum(curve(v), 0) for name, curve in self._rates.items()}
-        return {
-            "nue": nue,
-            "nuebar": nue - eln - (nux - nuxbar),
-            "nux": nux,
-            "nuxbar": nuxbar,
-            **rates,
-        }
+class _LevelOutside:
+    def __init__(self, curve: Curve, first: float, last: float) -> None:
+        self._curve, self._ends = curve, (first, last)
+
+    def __call__(self, v: Array) -> Array:
+        return self._curve(np.clip(v, *self._ends))
+
+
+def densities_through(v: Array, values: Array) -> Curve:
+    """`values` holds the species and their ELN, as `species_and_eln` gives them."""
+    slopes, steepest = _slopes(v, values)
+    return _curve(v, values, limited(slopes, 0 * steepest, steepest))
+
+
+def rates_through(v: Array, values: Array) -> Curve:
+    """`values` is (points, rates); the columns do not depend on each other."""
+    slopes, steepest = _slopes(v, values)
+    return _curve(v, values, gentler(slopes, steepest))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_ffc import limits
 from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError
 from gpu_ffc.spectra.base import RATES, SPECIES
@@ -39,6 +40,11 @@ def check_values(columns: Columns, locate: Locate) -> None:
         if name in (*SPECIES, *RATES, "weight"):
             kind = "density" if name in SPECIES else "value"
             refuse_where(values < 0, values, locate, f"{name} has the negative {kind} {{}}")
+        if name in RATES:
+            complaint = f"{name} is {{}}, over the limit of {limits.RATE:g} 1/s"
+            refuse_where(values > limits.RATE, values, locate, complaint)
+        if name == "energy":
+            refuse_where(values <= 0, values, locate, "the energy is {}, but must be positive")
     if (v := columns.get("cos_theta")) is not None:
         complaint = (
             "cos_theta is {}, outside -1 to 1; name a column of angles theta_deg or theta_rad"
@@ -53,9 +59,14 @@ def check_names(names: set[str], locate: Locate) -> None:
                 raise InputError(
                     f"{locate(None)}: {name} is missing; give nue and nuebar, or eln alone"
                 )
-    for name, needed in (("nuxbar", "nux"), ("damping_bar", "damping")):
-        if name in names and needed not in names:
-            raise InputError(f"{locate(None)}: {name} is given without {needed}")
+    if "nuxbar" in names and "nux" not in names:
+        raise InputError(f"{locate(None)}: nuxbar is given without nux")
+    check_rate_names(names, locate)
+
+
+def check_rate_names(names: set[str], locate: Locate) -> None:
+    if "damping_bar" in names and "damping" not in names:
+        raise InputError(f"{locate(None)}: damping_bar is given without damping")
 
 
 def without_redundant_eln(columns: Columns, locate: Locate) -> Columns:
@@ -71,8 +82,8 @@ def without_redundant_eln(columns: Columns, locate: Locate) -> Columns:
     return {name: values for name, values in columns.items() if name != "eln"}
 
 
-def sorted_distinct(columns: Columns, locate: Locate) -> Columns:
-    """Sort by angle and drop exact repeats."""
+def sorted_distinct(columns: Columns, locate: Locate) -> Array:
+    """The rows in order of angle, without exact repeats."""
     order = np.argsort(columns["cos_theta"], kind="stable")
     rows = np.column_stack(list(columns.values()))[order]
     repeat = np.diff(columns["cos_theta"][order]) == 0
@@ -82,20 +93,24 @@ def sorted_distinct(columns: Columns, locate: Locate) -> Columns:
         raise InputError(
             f"{locate(second)}: conflicting duplicate of cos_theta = "
             f"{columns['cos_theta'][first]:g}, "
-            f"which has other values at {locate(first).rpartition(', ')[2]}"
+            f"which has other values at {locate(first).rpartition(', ')[2]}; "
+            "several spectra in one table need a column that tells them apart"
         )
-    keep = order[np.concatenate([[True], ~repeat])]
-    return {name: values[keep] for name, values in columns.items()}
+    return order[np.concatenate([[True], ~repeat])]
+
+
+def covers_all_angles(v: Array) -> bool:
+    """Whether ascending angles come as close to −1 and 1 as their spacing lets one expect."""
+    gaps = np.array([v[0] + 1, 1 - v[-1]])
+    return bool((gaps <= _WIDEST_END_GAP * np.diff(v)[[0, -1]] + 0.01).all())
 
 
 def check_coverage(v: Array, locate: Locate) -> None:
     if v.size < 2:
+        raise InputError(f"{locate(0)}: a spectrum needs at least two angles, or a weight column")
+    if not covers_all_angles(v):
+        last_before_gap = v.size - 1 if v[0] + v[-1] < 0 else 0
         raise InputError(
-            f"{locate(None)}: a spectrum needs at least two angles, or a weight column"
-        )
-    gaps = np.array([v[0] + 1, 1 - v[-1]])
-    if (gaps > _WIDEST_END_GAP * np.diff(v)[[0, -1]] + 0.01).any():
-        raise InputError(
-            f"{locate(None)}: cos_theta covers only {v[0]:g} to {v[-1]:g}; "
+            f"{locate(last_before_gap)}: cos_theta covers only {v[0]:g} to {v[-1]:g}; "
             "add rows out to -1 and 1, with zeros where there are no neutrinos"
         )

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from gpu_ffc.errors import InputError
-from gpu_ffc.spectra.base import RATES, Spectrum
+from gpu_ffc.spectra.base import RATES, WITHIN, Spectrum
 from gpu_ffc.spectra.gaussian import Gaussian
 from gpu_ffc.spectra.moments import Moments
 from gpu_ffc.spectra.table import Beams, Table
@@ -16,13 +16,17 @@ _CLASSES: dict[str, type[Spectrum]] = {
     "beams": Beams,
     "moments": Moments,
 }
+_UNITS = {
+    **dict.fromkeys(("cos_theta", "weight", "cell_width"), "1"),
+    **dict.fromkeys(RATES, "1/s"),
+    "energy": "MeV",
+}
 
 
 def stored_form(spectrum: Spectrum) -> xr.Dataset:
     data = spectrum.data.copy()
     for name, variable in data.data_vars.items():
-        is_ratio = name in ("cos_theta", "weight") or str(name).startswith("f")
-        units = "1/s" if name in RATES else "1" if is_ratio else "input density"
+        units = "1" if str(name).startswith("f") else _UNITS.get(str(name), "input density")
         variable.attrs = {"long_name": f"{name} of the input spectrum", "units": units}
     data = data.rename_vars({name: f"{INPUT_PREFIX}{name}" for name in data.data_vars})
     return data.assign_attrs(spectrum_kind=spectrum.kind)
@@ -40,6 +44,7 @@ def spectrum_of(result: xr.Dataset) -> Spectrum:
         raise InputError("this dataset does not hold the spectrum that it was computed from")
     data = result[needed].drop_vars([*PARAMETERS, "time"], errors="ignore")
     data = data.rename_vars({name: name.removeprefix(INPUT_PREFIX) for name in inputs})
+    data = data.transpose(..., *WITHIN, missing_dims="ignore")
     data.attrs = {key: result.attrs[key] for key in ("spectrum_note",) if key in result.attrs}
     spectrum = _CLASSES[kind].from_data(data)
     spectrum.default_density_unit = result.attrs.get("density_unit")

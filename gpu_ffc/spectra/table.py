@@ -1,44 +1,40 @@
 """Spectra given as numbers: tables to interpolate, quadratures and beams."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
-from gpu_ffc.arrays import Array, Columns, ragged
+from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError
 from gpu_ffc.spectra import points
-from gpu_ffc.spectra.base import POINT, Profiles, Spectrum, distinct_rows, evaluate_curves
-from gpu_ffc.spectra.interpolation import Interpolant
-
-COLUMNS = ("cos_theta", "nue", "nuebar", "nux", "nuxbar", "eln", "weight", "damping", "damping_bar")
-_FIT_TOLERANCE = 1e-7  # any closer would only follow the rounding of the numbers
-
-
-def _beam_densities(v: Array, velocity: Array, width: Array, **columns: Array) -> Columns:
-    return columns
+from gpu_ffc.spectra.base import GROUP, RATES, Profiles, Spectrum, distinct_rows, with_notes
+from gpu_ffc.spectra.continuum import continuous_profiles
+from gpu_ffc.spectra.groups import broadcast, checked_energies
+from gpu_ffc.spectra.labels import carried_coordinates
+from gpu_ffc.spectra.tabulation import COLUMNS, Rows, tabulate
 
 
-def _split_arrays(kind: str, given: Mapping[str, Any]) -> tuple[list[Columns], bool]:
-    """One table per row of the arrays, and whether they had rows."""
-    arrays = {
-        name: points.as_numbers(name, values)
-        for name, values in given.items()
-        if values is not None
-    }
-    try:
-        shape = np.broadcast_shapes((1,), *(array.shape for array in arrays.values()))
-    except ValueError:
-        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
-        raise InputError(f"{kind}: the arrays differ in shape: {shapes}") from None
-    if len(shape) > 2 or 0 in shape:
-        raise InputError(f"{kind}: arrays must be (points,) or (spectra, points), not {shape}")
-    rows = {name: np.atleast_2d(np.broadcast_to(array, shape)) for name, array in arrays.items()}
-    return [dict(zip(rows, row, strict=True)) for row in zip(*rows.values(), strict=True)], len(
-        shape
-    ) == 2
+def _beam_densities(
+    v: Array, key: Array, velocity: Array, width: Array, **columns: Array
+) -> Columns:
+    return {name: column[:, None] for name, column in columns.items()}
+
+
+def _with_group_axis(arrays: Columns, energy: Array) -> Columns:
+    """Give energies, and rates that come one to a group, a last axis for the angle."""
+    angles = arrays["cos_theta"].shape[-1:]
+    for name in (name for name in RATES if name in arrays):
+        rate = arrays[name]
+        if rate.ndim and rate.shape[-1] == energy.shape[-1] > 1:
+            if rate.shape[-1:] != angles:
+                arrays[name] = rate[..., None]
+            elif rate.ndim == 1:
+                raise InputError(
+                    f"Table: is {name} per group or per angle? Shape it (groups, 1) or (1, points)"
+                )
+    return arrays | {"energy": energy[..., None]}
 
 
 class Table(Spectrum):
@@ -46,8 +42,12 @@ class Table(Spectrum):
 
     Give nue and nuebar, and perhaps nux and nuxbar (which defaults to nux); or eln alone, which
     suffices for equal damping rates. The points are interpolated smoothly, unless `weight` makes
-    them a quadrature to be used as it is. `damping` and `damping_bar` are rates in 1/s that
-    depend on angle; without the second, antineutrinos get alpha times the first.
+    them a quadrature to be used as it is. With `cell_averages` they are averages over angular
+    cells. `damping` and `damping_bar` are rates in 1/s; without the second, antineutrinos get
+    alpha times the first.
+
+    `groups` holds the energies, in MeV, of energy groups. The arrays are then (groups, points)
+    or (spectra, groups, points), and a rate may also be one number for each group.
     """
 
     kind = "table"
@@ -64,77 +64,91 @@ class Table(Spectrum):
         weight: ArrayLike | None = None,
         damping: ArrayLike | None = None,
         damping_bar: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        cell_averages: bool = False,
     ) -> None:
         given = (cos_theta, nue, nuebar, nux, nuxbar, eln, weight, damping, damping_bar)
-        kind = type(self).__name__
-        tables, batched = _split_arrays(kind, dict(zip(COLUMNS, given, strict=True)))
+        arrays = {
+            name: points.as_numbers(name, values)
+            for name, values in zip(COLUMNS, given, strict=False)
+            if values is not None
+        }
+        kind, axes = type(self).__name__, ["points"]
+        if groups is not None and self.kind == "beams":
+            arrays["energy"] = checked_energies(kind, groups)
+        elif groups is not None:
+            arrays = _with_group_axis(arrays, checked_energies(kind, groups))
+            axes = ["groups", "points"]
+        layouts = f"({', '.join(axes)}) or (spectra, {', '.join(axes)})"
+        arrays = broadcast(kind, arrays, (1,) * len(axes), layouts)
+        shape = arrays["cos_theta"].shape
+        batched = len(shape) > len(axes)
 
-        def locator(number: int) -> points.Locate:
+        def rows(number: int) -> Rows:
             where = f"{kind}, spectrum {number}" if batched else kind
-            return lambda row: where if row is None else f"{where}, point {row}"
 
-        located = [(table, locator(number)) for number, table in enumerate(tables)]
-        self.data = self.from_tables(located, range(len(tables)) if batched else None).data
+            def locate(row: int | None) -> str:
+                if row is None:
+                    return where
+                group, point = divmod(row, shape[-1])
+                return f"{where}{f', group {group}' * (len(axes) > 1)}, point {point}"
 
-    @classmethod
-    def _tidied(cls, columns: Columns, locate: points.Locate) -> Columns:
-        columns = points.sorted_distinct(columns, locate)
-        if "weight" not in columns:
-            points.check_coverage(columns["cos_theta"], locate)
-        return columns
+            return Rows(
+                {n: (a[number] if batched else a).ravel() for n, a in arrays.items()}, locate
+            )
+
+        numbers = range(shape[0] if batched else 1)
+        self.data = self.from_tables(
+            [rows(number) for number in numbers], numbers if batched else None, cell_averages
+        ).data
 
     @classmethod
     def from_tables(
-        cls, located: Sequence[tuple[Columns, points.Locate]], labels: Sequence[Any] | None
+        cls,
+        tables: Sequence[Rows],
+        names: Sequence[int | str] | None,
+        cell_averages: bool,
+        labels: Columns | None = None,
+        notes: Sequence[str] = (),
     ) -> Self:
-        """Check the tables and stack them along `spectrum`; a lone one needs no label."""
-        tables = []
-        for columns, locate in located:
-            points.check_names(set(columns), locate)
-            points.check_values(columns, locate)
-            columns = points.without_redundant_eln(columns, locate)
-            columns = cls._tidied(
-                {**columns, "cos_theta": np.clip(columns["cos_theta"], -1, 1)}, locate
-            )
-            if "weight" in columns and not columns["weight"].any():
-                raise InputError(f"{locate(None)}: every weight is zero")
-            tables.append(columns)
-            if differ := (set(columns) ^ set(tables[0])) & {"weight", "damping", "damping_bar"}:
-                raise InputError(
-                    f"{locate(None)}: {min(differ)} must be given for all spectra of a run or for "
-                    "none"
-                )
-
-        data = xr.Dataset()
-        for name in COLUMNS:
-            if any(name in table for table in tables):
-                stacked = np.full((len(tables), max(t["cos_theta"].size for t in tables)), np.nan)
-                for row, table in zip(stacked, tables, strict=True):
-                    row[: len(table.get(name, ()))] = table.get(name, ())
-                data[name] = (("spectrum", POINT), stacked)
-        if labels is None:
+        """`names` and `labels` become coordinates along `spectrum`; a lone table has neither."""
+        data = tabulate(tables, as_beams=cls.kind == "beams", averages=cell_averages)
+        data = with_notes(data, notes)
+        if names is None:
             return cls.from_data(data.squeeze("spectrum"))
+        data = data.assign_coords(spectrum=("spectrum", list(names), {"long_name": "spectrum"}))
         return cls.from_data(
-            data.assign_coords(spectrum=("spectrum", list(labels), {"long_name": "spectrum"}))
+            data.assign_coords(carried_coordinates(labels or {}, "spectrum", set(COLUMNS)))
         )
 
     def profiles(self, index: Mapping[str, Array]) -> Profiles:
-        rows = {str(name): self._rows(str(name), index) for name in self.data.data_vars}
-        if self.is_discrete:
-            return self._beam_profiles(rows)
         representatives, key = distinct_rows(self.data, index)
-        curves = []
-        for member in representatives:
-            present = np.isfinite(rows["cos_theta"][member])
-            columns = {name: values[member, present] for name, values in rows.items()}
-            curves.append(Interpolant({n: c for n, c in columns.items() if np.isfinite(c[0])}))
-        breaks = np.array([curve.breaks for curve in curves])[key]
-        return Profiles(
-            evaluate_curves, {"key": key, "curve": ragged(curves)[key]}, breaks, _FIT_TOLERANCE
-        )
+        names = [str(name) for name in self.data.data_vars]
+        if self.is_discrete:
+            return self._beam_profiles({name: self._rows(name, index) for name in names}, key)
+        index = {dim: places[representatives] for dim, places in index.items()}
+        groups = self.data.sizes.get(GROUP, 1)
+        rows = {
+            name: self._rows(name, index).reshape(representatives.size, groups, -1)
+            for name in names
+            if name != "energy"
+        }
+
+        def tables(spectrum: int) -> list[Columns]:
+            present = np.isfinite(rows["cos_theta"][spectrum])
+            return [
+                {
+                    name: values[spectrum, group, present[group]]
+                    for name, values in rows.items()
+                    if np.isfinite(values[spectrum, group, 0])
+                }
+                for group in np.flatnonzero(present[:, 0])
+            ]
+
+        return continuous_profiles(list(map(tables, range(representatives.size))), key, groups)
 
     @staticmethod
-    def _beam_profiles(rows: Columns) -> Profiles:
+    def _beam_profiles(rows: Columns, key: Array) -> Profiles:
         width = np.nan_to_num(rows.pop("weight"))
         # Spare places repeat the first beam, with no width.
         rows = {name: np.where(np.isnan(c), c[:, :1], c) for name, c in rows.items()}
@@ -147,7 +161,7 @@ class Table(Spectrum):
             rows["nux"] = np.nan_to_num(rows["nux"])
             rows["nuxbar"] = np.where(np.isnan(nuxbar), rows["nux"], nuxbar)
         return Profiles(
-            _beam_densities, {"velocity": rows.pop("cos_theta"), "width": width, **rows}
+            _beam_densities, {"key": key, "velocity": rows.pop("cos_theta"), "width": width, **rows}
         )
 
 
@@ -155,8 +169,8 @@ class Beams(Table):
     """Explicit beams: numbers, or arrays of shape (beams,) or (spectra, beams).
 
     Each beam has a velocity along the axis and a number density of each species. Velocities may
-    repeat, as for energy groups; one beam of velocity 0 is the isotropic gas. `damping` and
-    `damping_bar` are each beam's own rates, in 1/s.
+    repeat; one beam of velocity 0 is the isotropic gas. `damping` and `damping_bar` are each
+    beam's own rates, in 1/s, and `groups` is each beam's energy, in MeV.
     """
 
     kind = "beams"
@@ -171,11 +185,15 @@ class Beams(Table):
         nuxbar: ArrayLike | None = None,
         damping: ArrayLike | None = None,
         damping_bar: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> None:
         super().__init__(
-            velocity, nue, nuebar, nux=nux, nuxbar=nuxbar, damping=damping, damping_bar=damping_bar
+            velocity,
+            nue,
+            nuebar,
+            nux=nux,
+            nuxbar=nuxbar,
+            damping=damping,
+            damping_bar=damping_bar,
+            groups=groups,
         )
-
-    @classmethod
-    def _tidied(cls, columns: Columns, locate: points.Locate) -> Columns:
-        return {"weight": np.ones_like(columns["cos_theta"]), **columns}

@@ -27,9 +27,10 @@ class Cost:
 
 
 def analysis_cost(sweep: Sweep, bins: int | None) -> Cost:
-    grid = sweep.sample(1).own_grid
-    beams = bins or (grid.velocity.shape[1] if grid else 0)
-    return Cost(_THEORY_SECONDS + 3e-6 * beams**2, 5e4 + 2000 * beams)
+    sample = sweep.sample(1)
+    grid, groups = sample.own_grid, sample.groups
+    beams = groups * (bins or (grid.velocity.shape[1] if grid else 0))
+    return Cost(groups * _THEORY_SECONDS + 1e-6 * beams**2, groups * 5e4 + 2000 * beams)
 
 
 def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
@@ -40,7 +41,7 @@ def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
     # The step is bound by the fastest precession or decay: about one radian or e-fold.
     rate = (np.abs(gas.eln) * grid.width).sum(axis=1) + np.maximum(
         gas.damping, gas.damping_bar
-    ).max(axis=1)
+    ).max(axis=(1, 2))
     steps = rate * settings.t_end
     fixed_steps = settings.t_end / settings.dt if settings.dt else 0
     most = max(steps.max(), fixed_steps)
@@ -61,6 +62,7 @@ def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
     nodes = settings.bins or (grid.velocity.shape[1] if sample.own_grid else 0)
     beams = np.where(equal, nodes or _AUTO_BEAMS[True], 2 * nodes or _AUTO_BEAMS[False])
     tracers = 2 * (nodes or settings.common_grid.size) if settings.needs_tracers else 0
+    beams, tracers = sample.groups * beams, sample.groups * tracers
     history = settings.samples * (_HISTORY_BYTES + 48 * tracers)
     if history > limits.MEMBER_HISTORY_BYTES:
         raise InputError(

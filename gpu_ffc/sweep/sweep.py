@@ -1,7 +1,6 @@
 """A spectrum and swept parameters, as a grid of members that is built a batch at a time."""
 
 import math
-import warnings
 from functools import partial
 
 import numpy as np
@@ -9,16 +8,16 @@ import xarray as xr
 
 from gpu_ffc import limits, units
 from gpu_ffc.arrays import Array
-from gpu_ffc.errors import InputError, ResultWarning
+from gpu_ffc.errors import InputError, caution
 from gpu_ffc.gas.population import Population
 from gpu_ffc.options import DEFAULT_ALPHA, DEFAULT_DAMPING, DEFAULT_MU, Command, Physics
 from gpu_ffc.parameters import as_parameter, require, with_coordinates
-from gpu_ffc.spectra.base import POINT, Spectrum, rows_of
+from gpu_ffc.spectra.base import POINT, WITHIN, Spectrum, rows_of
 from gpu_ffc.spectra.storage import stored_form
 from gpu_ffc.variables import PARAMETERS, RESERVED_NAMES
 
 _LARGEST_COUPLING = 1e18  # 1/s; nuclear matter would give 1e17
-_LARGEST_RATE = 1e20
+_LEAST_MU = 1e-100  # 1/s; products of smaller rates would underflow
 _PLAIN_DENSITIES = 1e6  # larger numbers are taken to be in cm⁻³ or the like, not relative to μ
 
 
@@ -36,6 +35,7 @@ def _coupling(spectrum: Spectrum, physics: Physics) -> tuple[xr.DataArray, float
         mu = units.SQRT2_FERMI_CONSTANT * unit * reference
     strength = as_parameter("mu", DEFAULT_MU if mu is None else mu, units.rate)
     require("mu", strength, strength.values > 0, "positive")
+    require("mu", strength, strength.values >= _LEAST_MU, f"at least {_LEAST_MU:g}")
 
     coupling = float(strength.max()) * largest / reference
     if coupling > _LARGEST_COUPLING:
@@ -46,10 +46,9 @@ def _coupling(spectrum: Spectrum, physics: Physics) -> tuple[xr.DataArray, float
             "if they are in cm^-3, set `density_unit` to 1/cm3"
         )
     if unit and 0 < coupling < 1e-3:
-        message = (
+        caution(
             f"densities of at most {largest * unit:.3g} cm^-3 hardly interact; check `density_unit`"
         )
-        warnings.warn(message, ResultWarning, stacklevel=2)
     return strength, reference, unit
 
 
@@ -64,7 +63,7 @@ def _rates(spectrum: Spectrum, physics: Physics, mu: float | None) -> dict[str, 
         if column not in given:
             rates[name] = rate = as_parameter(name, default if value is None else value, convert)
             require(name, rate, rate.values >= 0, "zero or positive")
-            require(name, rate, rate.values <= _LARGEST_RATE, f"at most {_LARGEST_RATE:g}")
+            require(name, rate, rate.values <= limits.RATE, f"at most {limits.RATE:g}")
         elif value is not None:
             raise InputError(
                 f"`{name}` conflicts with the spectrum's own {column} rates; give only one"
@@ -106,9 +105,7 @@ class Sweep:
             parameters["wavenumber"] = k = as_parameter(
                 "wavenumber", physics.wavenumber, partial(units.rate, mu=self.mu)
             )
-            require(
-                "wavenumber", k, np.abs(k.values) <= _LARGEST_RATE, f"within ±{_LARGEST_RATE:g}"
-            )
+            require("wavenumber", k, np.abs(k.values) <= limits.RATE, f"within ±{limits.RATE:g}")
         self._lay_out(parameters)
         if unit:
             self.frame.attrs["density_unit"] = unit
@@ -127,7 +124,7 @@ class Sweep:
 
         ordered = [*frame.coords.values(), *frame.data_vars.values(), *parameters.values()]
         self.dims = tuple(
-            dict.fromkeys(str(d) for array in ordered for d in array.dims if d != POINT)
+            dict.fromkeys(str(d) for array in ordered for d in array.dims if d not in WITHIN)
         )
         self.shape = tuple(self.frame.sizes[dim] for dim in self.dims)
         self.members = math.prod(self.shape)

@@ -33,8 +33,11 @@ def _sharpest_feature(panels: Panels) -> Array:
     return np.where(feature[:, 1:] * counts[:, None] < 0.2, feature, np.nan)
 
 
-def analyse(population: Population, bins: int | None = None) -> Analysis:
-    """Analyse the continuum, or its midpoint bins if a number is given."""
+def analyse(population: Population, bins: int | None = None, decaying: bool = True) -> Analysis:
+    """Analyse the continuum, or its midpoint bins if a number is given.
+
+    Without `decaying`, no time is spent on how fast a stable member's slowest mode decays.
+    """
     equal, wavenumber = population.equal_rates, population.wavenumber
     grid = population.own_grid or (midpoint_grid(len(population), bins) if bins else None)
     if grid:
@@ -45,7 +48,7 @@ def analyse(population: Population, bins: int | None = None) -> Analysis:
             *beam_crossings(
                 grid.velocity,
                 gas.eln * grid.width,
-                (np.abs(gas.weight) + np.abs(gas.weight_bar)) * grid.width,
+                gas.magnitude * grid.width,
             ),
             (np.abs(gas.eln) * grid.width).sum(axis=1),
             np.full((len(population), 2), np.nan),
@@ -53,7 +56,7 @@ def analyse(population: Population, bins: int | None = None) -> Analysis:
         )
     panels = make_panels(population)
     dispersion = continuum_dispersion(panels, equal, wavenumber)
-    modes = find_modes(dispersion)
+    modes = find_modes(dispersion, decaying)
     return Analysis(
         replace(modes, complete=modes.complete & ~panels.too_rough),
         *continuum_crossings(population, panels),

@@ -14,7 +14,7 @@ _BISECTIONS = 22  # gives ln α to 1e-7 of itself
 
 def _is_unstable(population: Population, members: Array, log_alpha: Array) -> Array:
     trial = replace(population[members], alpha=np.exp(log_alpha))
-    return analyse(trial).modes.unstable_count > 0
+    return analyse(trial, decaying=False).modes.unstable_count > 0
 
 
 def first_unstable_alpha(population: Population, direction: int) -> Array:

@@ -30,9 +30,8 @@ def continuum_crossings(population: Population, panels: Panels) -> tuple[Array, 
     """Their number, and the first KEPT of them as (members, KEPT) padded with NaN."""
     v = panels.centre[:, None] + panels.half_width[:, None] * _PROBES
     gas = population[panels.member].at(v)
-    size = np.abs(gas.weight) + np.abs(gas.weight_bar)
     member, low, high, at_low, at_high = _sign_changes(
-        np.repeat(panels.member, _PROBES.size), v.ravel(), gas.eln.ravel(), size.ravel()
+        np.repeat(panels.member, _PROBES.size), v.ravel(), gas.eln.ravel(), gas.magnitude.ravel()
     )
     where = low - at_low * (high - low) / (at_high - at_low)
     owners = population[member]

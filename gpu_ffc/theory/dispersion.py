@@ -20,12 +20,15 @@ from gpu_ffc.gas.population import Gas
 from gpu_ffc.theory.panels import NODES, ORDER, WEIGHTS, Panels, legendre_coefficients
 
 # An ellipse about a panel, as the sum of the distances from its ends over its half length. Inside,
-# the recurrence for the closed form amplifies rounding by at most 1e6. Outside, Gauss's rule
-# with 16 nodes errs by under 1e-12.
-_NEAR_SUM_OF_DISTANCES = 2.9
+# the recurrence for the closed form amplifies rounding by at most 4e7, in a term that is
+# itself 1e-9. Outside, Gauss's rule with 16 nodes is exact to rounding.
+_NEAR_SUM_OF_DISTANCES = 3.5
 _PAIRS_AT_ONCE = 4096  # of a frequency and a panel: the work arrays stay in the cache
 # Growth rates below this share of the coupling count as zero: a tenth of the panels' misfit.
 _RESOLUTION = 1e-10
+# Unequal rates make modes grow at their difference, however small it is. The resolution is then
+# this share of that difference, down to a share of the coupling that is fifty times its rounding.
+_RESOLUTION_OF_RATES, _FINEST_RESOLUTION = 1e-6, 1e-14
 
 
 def _pairwise_sum(rows: Array) -> Array:
@@ -44,6 +47,7 @@ class Segments:
     v_centre: Array
     v_half: Array
     coefficients: Array  # (ORDER, terms), of w(v) dv/dt in Legendre polynomials of t
+    jumps: tuple[Array, Array]  # member and v, where the ELN jumps across zero
 
     def integrals(self, terms: Array, z: Array) -> Array:
         """I₀, I₁, I₂ of these terms at z = (Ω − centre) / half, by Legendre functions Qₖ(z)."""
@@ -66,7 +70,7 @@ class Segments:
 
 @dataclass(frozen=True)
 class Dispersion:
-    """The relations of many members. A term is a panel of one species, or ORDER beams."""
+    """The relations of many members. A term is a panel of one species and group, or ORDER beams."""
 
     member: Array  # (terms,) ascending
     weight: Array  # (ORDER, terms)
@@ -93,10 +97,6 @@ class Dispersion:
     def strength(self) -> Array:
         """Σ|w|, which bounds every frequency that the coupling can produce."""
         return self._total(np.abs(self.weight))
-
-    @cached_property
-    def beam_count(self) -> Array:
-        return self._total(1.0 * (self.weight != 0)).astype(int)
 
     @cached_property
     def lepton_number(self) -> Array:
@@ -127,9 +127,10 @@ class Dispersion:
     @cached_property
     def resolution(self) -> Array:
         """The smallest difference in Ω that is not rounding."""
-        return (
-            _RESOLUTION * (self.strength + np.abs(self.slope)) + 1e-13 * self.least_damping + 1e-99
-        )
+        scale = self.strength + np.abs(self.slope)
+        by_rates = np.where(self.uniform_damping, np.inf, _RESOLUTION_OF_RATES * self._rate_spread)
+        finest = np.clip(by_rates, _FINEST_RESOLUTION * scale, _RESOLUTION * scale)
+        return finest + 1e-13 * self.least_damping + 1e-99
 
     @cached_property
     def frequency(self) -> Array:
@@ -137,9 +138,12 @@ class Dispersion:
         return self.velocity * self.slope[self.member]
 
     @cached_property
+    def _rate_spread(self) -> Array:
+        return np.maximum.reduceat(self.damping.max(axis=0), self._first_term) - self.least_damping
+
+    @cached_property
     def uniform_damping(self) -> Array:
-        most_damping = np.maximum.reduceat(self.damping.max(axis=0), self._first_term)
-        return most_damping - self.least_damping <= 1e-12 * most_damping
+        return self._rate_spread <= 1e-12 * self.least_damping
 
     @cached_property
     def _factorises(self) -> Array:
@@ -202,10 +206,16 @@ def _species_terms(member: Array, gas: Gas, equal_rates: Array) -> tuple[Array, 
     """Source row, weight and damping of each term. Equal rates need only the species' sum."""
     equal = equal_rates[member]
     row = np.concatenate([np.arange(member.size), np.flatnonzero(~equal)])
-    weight = np.concatenate([np.where(equal[:, None], gas.eln, gas.weight), gas.weight_bar[~equal]])
+    first = np.where(equal[:, None, None], gas.group_eln, gas.weight)
+    weight = np.concatenate([first, gas.weight_bar[~equal]])
     damping = np.concatenate([gas.damping, gas.damping_bar[~equal]])
     order = np.argsort(member[row], kind="stable")
-    return row[order], weight[order], damping[order]
+    _, groups, points = weight.shape
+    return (
+        np.repeat(row[order], groups),
+        weight[order].reshape(-1, points),
+        damping[order].reshape(-1, points),
+    )
 
 
 def continuum_dispersion(panels: Panels, equal_rates: Array, wavenumber: Array) -> Dispersion:
@@ -227,6 +237,7 @@ def continuum_dispersion(panels: Panels, equal_rates: Array, wavenumber: Array) 
         v_centre=v_centre,
         v_half=v_half,
         coefficients=np.ascontiguousarray(legendre_coefficients(weight).T),
+        jumps=panels.crossings_by_jump(),
     )
     return Dispersion(member, weights, velocities, rates, wavenumber, segments)
 

@@ -29,14 +29,17 @@ def needed_density(
     )
     sensitivity = (1 - i2) - (1 + i0) * v**2 + 2 * i1 * v
     needed = np.zeros(omega.shape)
+    # Each species counts as one group, with the rate of its least damped one.
+    weight, weight_bar = gas.weight.sum(axis=1), gas.weight_bar.sum(axis=1)
+    rates = gas.damping.min(axis=1), gas.damping_bar.min(axis=1)
     with np.errstate(all="ignore"):  # with no flux there is no continuum, and nothing is needed
         response = 2j * np.pi * sensitivity / (((1 + i0) * (1 - i2) + i1**2) * slope)
         for density in _DENSITIES:
             q, q_bar = (
                 np.exp(-2 * np.pi * density * (rate[:, None] + damping) / slope)
-                for damping in (gas.damping, gas.damping_bar)
+                for damping in rates
             )
-            half_sum = (q + q_bar + response * (gas.weight * q + gas.weight_bar * q_bar)) / 2
+            half_sum = (q + q_bar + response * (weight * q + weight_bar * q_bar)) / 2
             spread = np.sqrt(half_sum**2 - q * q_bar * (1 + response * gas.eln))
             grows = np.maximum(np.abs(half_sum + spread), np.abs(half_sum - spread)) > 1
             needed[grows] = density * _DENSITIES[1] / _DENSITIES[0]

@@ -4,16 +4,19 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from gpu_ffc.arrays import Array
+from gpu_ffc.arrays import Array, groups_of
+from gpu_ffc.theory.beam_modes import Poles, eigenfrequencies
 from gpu_ffc.theory.dispersion import Dispersion
-from gpu_ffc.theory.roots import count_roots, find_roots
+from gpu_ffc.theory.roots import find_roots
 
 # Decaying modes are sought down to this share of the continuum's own decay rate. Any closer,
 # roots crowd against its ends.
 _DECAY_SEARCH_DEPTH = 0.99
-_LARGEST_MATRIX = 512
-_MODES_OF_LARGE_GRIDS = 4
-_MATRIX_NOISE = 300  # resolutions: rounding splits a double eigenvalue by its square root
+_LEAST_FLUX = 1e-150  # 1/s; products of smaller numbers underflow
+# The next three are shares of a member's strength.
+_BEAM_RESOLUTION = 2e-15  # ten times the rounding of the weights themselves
+_LEAST_SLOPE = 1e-17  # below rounding; it keeps the poles of different velocities apart
+_NEGLIGIBLE_WEIGHT = 1e-40
 
 
 @dataclass(frozen=True)
@@ -42,87 +45,78 @@ class Modes:
     @property
     def has_flux(self) -> Array:
         """Whether F = D₁ᶻ(t) / D₁ᶻ(0) means anything."""
-        return np.abs(self.lepton_flux) > 1e-9 * self.strength
+        return np.abs(self.lepton_flux) > 1e-9 * self.strength + _LEAST_FLUX
 
 
-def _eigenvalues(dispersion: Dispersion, member: int) -> Array:
-    """Ω Sᵢ = (κvᵢ − iΓᵢ) Sᵢ − Σⱼ wⱼ (1 − vᵢvⱼ) Sⱼ"""
-    terms = slice(*np.searchsorted(dispersion.member, [member, member + 1]))
-    w, v, damping, frequency = (
-        array[:, terms][dispersion.weight[:, terms] != 0]
-        for array in (
-            dispersion.weight,
-            dispersion.velocity,
-            dispersion.damping,
-            dispersion.frequency,
-        )
-    )
-    return np.linalg.eigvals(np.diag(frequency - 1j * damping) - w * (1 - np.outer(v, v)))
-
-
-def _modes_of_continuum(dispersion: Dispersion) -> tuple[Array, Array]:
+def _modes_of_continuum(dispersion: Dispersion, decaying: bool) -> tuple[Array, Array]:
     """The modes' Ω, and whether none is missing.
 
-    With one damping rate, these are all that would grow without it. Otherwise they are those
-    that grow, or failing any, those that decay more slowly than the continuum.
+    With one damping rate, these are all that would grow without it. Otherwise they are those that
+    grow; failing any, and if `decaying`, those that decay more slowly than the continuum.
     """
     least, uniform = dispersion.least_damping, dispersion.uniform_damping
     height = dispersion.resolution - np.where(uniform, least, 0)
     omega, complete = find_roots(dispersion, np.arange(len(dispersion)), height)
     stable = np.flatnonzero(np.isnan(omega[:, 0]) & complete & ~uniform & (least > 0))
-    if stable.size:
-        decaying, _ = find_roots(dispersion, stable, -_DECAY_SEARCH_DEPTH * least)
-        omega = np.pad(omega, ((0, 0), (0, decaying.shape[1])), constant_values=np.nan)
-        omega[stable, : decaying.shape[1]] = decaying
+    if stable.size and decaying:
+        slower, _ = find_roots(dispersion, stable, -_DECAY_SEARCH_DEPTH * least)
+        omega = np.pad(omega, ((0, 0), (0, slower.shape[1])), constant_values=np.nan)
+        omega[stable, : slower.shape[1]] = slower
     return omega, complete
 
 
-def _fastest_of_many_beams(dispersion: Dispersion) -> tuple[Array, Array, Array]:
-    """The few fastest modes, their completeness, and the number of unstable ones.
-
-    Each beam has a mode of its own right beside it. The search keeps a twentieth of the beams'
-    spacing away from those: no grid resolves a mode that narrow.
-    """
-    everyone = np.arange(len(dispersion))
-    spacing = 2 * np.abs(dispersion.slope) / dispersion.beam_count
-    low = spacing / 20 + dispersion.resolution - dispersion.least_damping
-    unstable = count_roots(dispersion, everyone, np.maximum(low, dispersion.resolution))
-    crowded = everyone[count_roots(dispersion, everyone, low) > _MODES_OF_LARGE_GRIDS]
-    height, high = low.copy(), 2 * dispersion.strength
-    for _ in range(40):
-        if not crowded.size:
-            break
-        floor = dispersion.least_damping[crowded]
-        height[crowded] = np.sqrt((low[crowded] + floor) * (high[crowded] + floor)) - floor
-        count = count_roots(dispersion, crowded, height)
-        too_low, too_high = crowded[count > _MODES_OF_LARGE_GRIDS], crowded[count == 0]
-        low[too_low], high[too_high] = height[too_low], height[too_high]
-        crowded = np.union1d(too_low, too_high)
-    height[crowded] = low[crowded]
-    omega, complete = find_roots(dispersion, everyone, height)
-    return omega, complete, unstable
+def _distinct_beams(dispersion: Dispersion) -> tuple[Array, Array, Array, Array]:
+    """Member, velocity, weight and damping, with beams that move alike added up."""
+    member = np.broadcast_to(dispersion.member, dispersion.weight.shape).T.ravel()
+    v, w, damping = (
+        array.T.ravel() for array in (dispersion.velocity, dispersion.weight, dispersion.damping)
+    )
+    order = np.lexsort((damping, v, member))
+    keys = np.stack([member, v, damping])[:, order]
+    first = np.flatnonzero(np.diff(keys, prepend=np.nan).any(axis=0))
+    w, chosen = np.add.reduceat(w[order], first), order[first]
+    kept = np.abs(w) > _NEGLIGIBLE_WEIGHT * dispersion.strength[member[chosen]]
+    return member[chosen][kept], v[chosen][kept], w[kept], damping[chosen][kept]
 
 
-def find_modes(dispersion: Dispersion) -> Modes:
-    """Search the half plane above the continuum, or solve the eigenproblem of a few beams."""
-    resolution = dispersion.resolution
+def _modes_of_beams(dispersion: Dispersion, resolution: Array) -> tuple[Array, Array]:
+    """The Ω that decay more slowly than the least damped beam, and whether all were found."""
+    member, velocity, weight, damping = _distinct_beams(dispersion)
+    counts = np.bincount(member, minlength=len(dispersion))
+    omega = np.full((len(dispersion), max(1, counts.max())), np.nan, complex)
+    complete = np.ones(len(dispersion), bool)
+    for beams, members in groups_of(counts):
+        if not beams:
+            continue
+        places = (np.cumsum(counts) - counts)[members, None] + np.arange(beams)
+        unit, least = dispersion.strength[members, None], dispersion.least_damping[members, None]
+        slope = dispersion.slope[members] / unit[:, 0]
+        slope = np.where(np.abs(slope) < _LEAST_SLOPE, _LEAST_SLOPE, slope)
+        poles = Poles(
+            velocity[places], weight[places] / unit, (damping[places] - least) / unit, slope
+        )
+        roots, noise, complete[members] = eigenfrequencies(poles)
+        roots, noise = roots * unit, noise * unit + resolution[members, None]
+        growth = roots.imag - least
+        roots = np.where(
+            roots.imag > noise, roots.real + 1j * growth * (np.abs(growth) > noise), np.nan
+        )
+        omega[members, :beams] = roots
+    return omega, complete
+
+
+def find_modes(dispersion: Dispersion, decaying: bool = True) -> Modes:
+    """Search the half plane above a continuum, or find all eigenvalues of beams."""
     if dispersion.segments:
-        omega, complete = _modes_of_continuum(dispersion)
-        unstable = (omega.imag > resolution[:, None]).sum(axis=1)
-    elif dispersion.beam_count.max() > _LARGEST_MATRIX:
-        omega, complete, unstable = _fastest_of_many_beams(dispersion)
+        resolution = dispersion.resolution
+        omega, complete = _modes_of_continuum(dispersion, decaying)
     else:
-        resolution = _MATRIX_NOISE * resolution
-        omega = np.full((len(dispersion), max(1, dispersion.beam_count.max())), np.nan, complex)
-        for member, floor in enumerate(resolution - dispersion.least_damping):
-            values = _eigenvalues(dispersion, member)
-            omega[member, : values.size] = np.where(values.imag > floor, values, np.nan)
-        complete = np.ones(len(dispersion), bool)
-        unstable = (omega.imag > resolution[:, None]).sum(axis=1)
+        resolution = _BEAM_RESOLUTION * (dispersion.strength + dispersion.least_damping)
+        omega, complete = _modes_of_beams(dispersion, resolution)
     omega[np.isnan(omega)] = complex(np.nan, np.nan)
     return Modes(
         omega=np.take_along_axis(omega, np.argsort(-omega.imag, axis=1, kind="stable"), axis=1),
-        unstable_count=unstable,
+        unstable_count=(omega.imag > resolution[:, None]).sum(axis=1),
         complete=complete,
         least_damping=dispersion.least_damping,
         resolution=resolution,

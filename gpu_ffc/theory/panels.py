@@ -11,7 +11,8 @@ from gpu_ffc.gas.population import Gas, Population
 ORDER = 16  # Gauss nodes per panel; a power of two, for the pairwise sums in dispersion.py
 NODES, WEIGHTS = legendre.leggauss(ORDER)
 _TO_LEGENDRE = legendre.legvander(NODES, ORDER - 1) * WEIGHTS[:, None] * (np.arange(ORDER) + 0.5)
-_NODES_AND_ENDS = np.concatenate([NODES, [-1.0, 1.0]])
+# The ends are probed from just inside, as the spectrum may jump exactly at a break.
+_NODES_AND_ENDS = np.concatenate([NODES, [-1 + 1e-12, 1 - 1e-12]])
 _AT_LOWER_END = (-1.0) ** np.arange(ORDER)
 
 # Once the panels have run out, a misfit above this share of the spectrum's integral makes the
@@ -19,13 +20,13 @@ _AT_LOWER_END = (-1.0) ** np.arange(ORDER)
 _WORST_FIT = 1e-3
 _DAMPING_TOLERANCE = 1e-4  # how far, relatively, Γ(v) may be from a straight line on a panel
 _MOST_HALVINGS = 34  # locates a step in the spectrum to 1e-10 in v
-_MOST_PANELS = 300  # per member: room for about eight such steps
+_MOST_SPLITS = 300  # per member: room for about eight such steps
 
 
 def legendre_coefficients(values: Array) -> Array:
-    """(panels, ORDER) values at the nodes to as many coefficients."""
+    """(…, ORDER) values at the nodes to as many coefficients."""
     # A product per panel, so that rounding does not depend on how many panels there are.
-    return (values[:, None, :] @ _TO_LEGENDRE)[:, 0]
+    return (values[..., None, :] @ _TO_LEGENDRE)[..., 0, :]
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,19 @@ class Panels:
     member: Array  # (panels,)
     centre: Array
     half_width: Array
-    gas: Gas  # (panels, ORDER)
+    gas: Gas  # (panels, groups, ORDER)
     too_rough: Array  # (members,): the panels ran out before the spectrum was resolved
 
     @property
     def velocity(self) -> Array:
         return self.centre[:, None] + self.half_width[:, None] * NODES
+
+    def crossings_by_jump(self) -> tuple[Array, Array]:
+        """Member and v of each edge between panels at which the ELN jumps across zero."""
+        coefficients = legendre_coefficients(self.gas.eln)
+        lower, upper = (coefficients * _AT_LOWER_END).sum(axis=1), coefficients.sum(axis=1)
+        jumps = np.flatnonzero((np.diff(self.member) == 0) & (upper[:-1] * np.sign(lower[1:]) < 0))
+        return self.member[jumps], (self.centre + self.half_width)[jumps]
 
     def integral(self, values: Array) -> Array:
         """∫ dv for each member, of values at the nodes."""
@@ -49,16 +57,17 @@ class Panels:
 
 def _misfit(values: Array) -> Array:
     """How far the polynomial is from the function. The ends reveal peaks that the nodes miss."""
-    coefficients = legendre_coefficients(values[:, :ORDER])
-    lower = (coefficients * _AT_LOWER_END).sum(axis=1) - values[:, ORDER]
-    upper = coefficients.sum(axis=1) - values[:, ORDER + 1]
-    return np.abs(np.column_stack([coefficients[:, -2:], lower / 4, upper / 4])).max(axis=1)
+    coefficients = legendre_coefficients(values[..., :ORDER])
+    lower = (coefficients * _AT_LOWER_END).sum(axis=2) - values[..., ORDER]
+    upper = coefficients.sum(axis=2) - values[..., ORDER + 1]
+    misfits = np.dstack([coefficients[..., -2:], lower / 4, upper / 4])
+    return np.abs(misfits).max(axis=2).sum(axis=1)
 
 
 def _is_curved(rate: Array) -> Array:
-    """Whether a damping rate is too far from a straight line on each panel."""
-    bend = np.abs(legendre_coefficients(rate[:, :ORDER])[:, 2:]).sum(axis=1)
-    return bend > _DAMPING_TOLERANCE * rate.max(axis=1)
+    """Whether any group's damping rate is too far from a straight line on each panel."""
+    bend = np.abs(legendre_coefficients(rate[..., :ORDER])[..., 2:]).sum(axis=2)
+    return (bend > _DAMPING_TOLERANCE * rate.max(axis=2)).any(axis=1)
 
 
 def make_panels(population: Population) -> Panels:
@@ -73,22 +82,22 @@ def make_panels(population: Population) -> Panels:
 
     kept: list[tuple[Array, Array, Array]] = []
     kept_size = np.zeros(count)
-    panel_count = np.bincount(member, minlength=count)
+    splits = np.zeros(count, int)
     left_over = np.zeros(count)
     for halvings in range(_MOST_HALVINGS + 1):
         gas = population[member].at(centre[:, None] + half[:, None] * _NODES_AND_ENDS)
         equal = population.equal_rates[member]
         misfit = np.where(
-            equal, _misfit(gas.eln), np.maximum(_misfit(gas.weight), _misfit(gas.weight_bar))
+            equal, _misfit(gas.group_eln), np.maximum(_misfit(gas.weight), _misfit(gas.weight_bar))
         )
-        magnitude = np.abs(gas.eln) + 1e-4 * (np.abs(gas.weight) + np.abs(gas.weight_bar))
+        magnitude = np.abs(gas.eln) + 1e-4 * gas.magnitude
         size = (magnitude[:, :ORDER] * WEIGHTS).sum(axis=1) * half
         scale = kept_size + np.bincount(member, size, count)
         split = misfit * half > population.profiles.fit_tolerance * scale[member]
         split |= (_is_curved(gas.damping) | _is_curved(gas.damping_bar)) & (half > 2e-3)
 
-        panel_count += np.bincount(member[split], minlength=count)
-        split &= (panel_count <= _MOST_PANELS)[member] & (halvings < _MOST_HALVINGS)
+        splits += np.bincount(member[split], minlength=count)
+        split &= (splits <= _MOST_SPLITS)[member] & (halvings < _MOST_HALVINGS)
         kept.append((member[~split], centre[~split], half[~split]))
         kept_size += np.bincount(member[~split], size[~split], count)
         left_over += np.bincount(member[~split], (misfit * half)[~split], count)

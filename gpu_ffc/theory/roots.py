@@ -12,11 +12,12 @@ from gpu_ffc.theory.dispersion import Dispersion
 _INSIDE = np.cos(np.linspace(0, np.pi, 11))
 _OUTSIDE_STEPS = 7
 _MOST_OPEN_PIECES = 200_000  # per member; only rounding noise needs more
-_MOST_ITERATIONS = 30  # per guess; the iteration is superlinear, so a good one needs far fewer
+_MOST_ITERATIONS = 50  # per guess; most are for a double root, where each only halves the error
 _MOST_ROOTS = 64  # per member; with more, the search counts as incomplete
-# Heights, in typical frequencies, of the further lines that are traced while roots are missing.
-# They cover six decades in steps of two to five, the likeliest first.
-_RETRY_HEIGHTS = (0.3, 0.06, 1.5, 0.012, 7, 2e-3, 40, 4e-4, 0.15, 0.03, 0.7, 8e-5, 1e-5)
+# Further lines traced while roots are missing. Eight bisections close in on a root's height to
+# 15%, over fifteen decades; this allows for a few roots.
+_MOST_LINES = 40
+_NARROWEST_BRACKET = 1.002  # a root that escapes a line this close is given up
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ class Trace:
         """Starting points for `polish`, as (member, Ω), the most promising first.
 
         Each piece is extended as a straight line to its zero. The zeros that are closer than
-        their neighbours' are kept. `edge` is Re Ω at the end of each member's continuum.
+        their neighbours' are kept. `edge` is Re Ω at the end of each member's continuum, where
+        the line all but touches it, and NaN elsewhere.
         """
         with np.errstate(divide="ignore", invalid="ignore"):
             run = (self.right - self.left) / (self.right_value - self.left_value)
@@ -71,7 +73,13 @@ def _first_points(dispersion: Dispersion, members: Array, height: Array) -> tupl
     wanted = np.isin(dispersion.member, members)
     owner, frequency = dispersion.member[wanted], dispersion.frequency[:, wanted]
     if dispersion.segments:
-        extra_member, extra = np.tile(owner, 2), frequency[[4, -5]].ravel()
+        # A jump across zero makes a logarithmic spike, too narrow to be met by chance.
+        jumper, v = (
+            each[np.isin(dispersion.segments.jumps[0], members)]
+            for each in dispersion.segments.jumps
+        )
+        extra_member = np.concatenate([owner, owner, jumper])
+        extra = np.concatenate([*frequency[[4, -5]], v * dispersion.slope[jumper]])
     else:  # beams show as separate poles where their spacing exceeds their distance
         spacing = np.abs(np.gradient(frequency, axis=0))
         apart = (spacing > gap[owner]) & (dispersion.weight[:, wanted] != 0)
@@ -180,31 +188,60 @@ def count_roots(dispersion: Dispersion, members: Array, height: Array) -> Array:
     return trace_line(dispersion, members, height).windings(len(dispersion))[members]
 
 
+def _locate(
+    dispersion: Dispersion, trace: Trace, height: Array, roots: Array, sought: Array
+) -> None:
+    """Polish the trace's guesses, and add what they lead to to `roots`."""
+    edge = np.where(dispersion.uniform_damping, np.abs(dispersion.slope), np.nan)
+    member, guess = trace.guesses(edge)
+    ceiling = trace.left.imag[np.searchsorted(trace.member, member)]
+    ceiling = ceiling + dispersion.typical_frequency[member] / 2
+    guess = guess.real + 1j * np.minimum(guess.imag, ceiling)
+    rank, found = ranks_within(member), np.isfinite(roots).sum(axis=1)
+    for attempt in range(sought.max() + 3):
+        chosen = (rank == attempt) & (found < sought)[member] & (attempt < sought[member] + 3)
+        seekers, starts = member[chosen], guess[chosen]
+        # A guess that works is tried again: an almost isotropic gas has its roots in pairs.
+        while seekers.size:
+            root = polish(dispersion, seekers, starts, height, roots)
+            seekers, starts = seekers[np.isfinite(root)], starts[np.isfinite(root)]
+            roots[seekers, found[seekers]] = root[np.isfinite(root)]
+            found[seekers] += 1
+            lacking = (found < sought)[seekers]
+            seekers, starts = seekers[lacking], starts[lacking]
+
+
 def find_roots(dispersion: Dispersion, members: Array, height: Array) -> tuple[Array, Array]:
-    """The chosen members' roots above the line, padded with NaN, and whether none is missing."""
+    """The chosen members' roots above the line, padded with NaN, and whether none is missing.
+
+    A root far from the line may escape its guesses. Then its height is bisected, by counting the
+    roots above other lines, until one of those passes close to it.
+    """
     trace = trace_line(dispersion, members, height)
     expected = trace.windings(len(dispersion))
     sought = np.clip(expected, 0, _MOST_ROOTS)
-    roots = np.full((len(dispersion), max(1, sought.max())), np.nan, complex)
+    roots = np.full((len(dispersion), max(1, sought.max())), complex(np.nan, np.nan))
     found = np.zeros(len(dispersion), int)
 
-    # A root far from the line may escape its guesses; then higher lines pass close to it.
-    for rise in _RETRY_HEIGHTS:
-        member, guess = trace.guesses(np.abs(dispersion.slope))
-        ceiling = trace.left.imag[np.searchsorted(trace.member, member)]
-        ceiling = ceiling + dispersion.typical_frequency[member] / 2
-        guess = guess.real + 1j * np.minimum(guess.imag, ceiling)
-        rank = ranks_within(member)
-        for attempt in range(sought.max() + 3):
-            chosen = (rank == attempt) & (found < sought)[member] & (attempt < sought[member] + 3)
-            if not chosen.any():
-                break
-            root = polish(dispersion, member[chosen], guess[chosen], height, roots)
-            located = member[chosen][np.isfinite(root)]
-            roots[located, found[located]] = root[np.isfinite(root)]
-            found[located] += 1
+    # Heights above the continuum, between which a missing root lies. None is above 2 Σ|w|.
+    least = dispersion.least_damping
+    widest = np.array([height + least, 2 * dispersion.strength + height + least])
+    bracket, line = widest.copy(), height
+    for lines in range(_MOST_LINES):
+        _locate(dispersion, trace, height, roots, sought)
+        before, found = found, np.isfinite(roots).sum(axis=1)
         missing = np.flatnonzero(found < sought)
         if not missing.size:
             break
-        trace = trace_line(dispersion, missing, height + rise * dispersion.typical_frequency)
+        if lines:
+            lies_above = trace.windings(len(dispersion)) > (roots.imag > line[:, None]).sum(axis=1)
+            bracket = np.where([lies_above, ~lies_above], line + least, bracket)
+            bracket = np.where(found > before, widest, bracket)
+        missing = missing[bracket[1, missing] > _NARROWEST_BRACKET * bracket[0, missing]]
+        if not missing.size:
+            break
+        line = np.sqrt(bracket[0]) * np.sqrt(bracket[1]) - least
+        if not lines:  # most roots that escape are fast modes
+            line = height + 0.3 * dispersion.typical_frequency
+        trace = trace_line(dispersion, missing, line)
     return roots[members], (found == expected)[members]

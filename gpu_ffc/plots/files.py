@@ -1,0 +1,54 @@
+"""Picture files, and the mark by which a run knows its own."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gpu_ffc import paths
+from gpu_ffc.errors import InputError
+from gpu_ffc.options import FilePath
+from gpu_ffc.plots.style import styled
+
+
+def _format(path: FilePath) -> str:
+    return Path(path).suffix[1:].lower()
+
+
+def picture_path(option: str, path: FilePath, overwrite: bool) -> Path:
+    if _format(path) not in paths.PICTURE_FORMATS:
+        raise InputError(
+            f"`{option}` {path} must end in one of .{', .'.join(paths.PICTURE_FORMATS)}"
+        )
+    return paths.writable(option, path, overwrite)
+
+
+def mark_of(frame: xr.Dataset) -> str:
+    """A digest of a run's settings, parameters and spectrum."""
+    digest = hashlib.sha256(repr(sorted(frame.attrs.items())).encode())
+    for name, variable in frame.variables.items():
+        values = variable.values
+        digest.update(repr(name).encode())
+        digest.update((values.astype(str) if values.dtype == object else values).tobytes())
+    return f"gpu_ffc run {digest.hexdigest()[:24]}"
+
+
+def has_mark(path: FilePath, mark: str) -> bool:
+    file = Path(path).expanduser()
+    try:
+        return file.is_file() and mark.encode() in file.read_bytes()
+    except OSError:
+        return False
+
+
+def _metadata(format_: str, mark: str) -> dict[str, Any]:
+    """Keywords of savefig that keep the mark as plain text, wherever the format has room."""
+    field = {"jp": "comment", "ti": "description", "we": "xmp"}.get(format_[:2])
+    return {"pil_kwargs": {field: mark.encode()}} if field else {"metadata": {"Creator": mark}}
+
+
+def save_picture(figure: Figure, path: FilePath, overwrite: bool, mark: str = "gpu_ffc") -> None:
+    with styled(), paths.replacing(picture_path("path", path, overwrite)) as scratch:
+        figure.savefig(scratch, format=_format(path), dpi=170, **_metadata(_format(path), mark))

@@ -1,0 +1,115 @@
+"""Read result files, whether this package wrote them or xarray wrote them again."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from gpu_ffc import paths
+from gpu_ffc.errors import InputError
+from gpu_ffc.options import FilePath
+from gpu_ffc.variables import FORMAT_NAME, FORMAT_VERSION, INPUT_PREFIX
+
+_SMALL_HISTORY_BYTES = 2 * 10**7
+_CLASSIC_NETCDF_MARK = b"CDF"
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[xr.Dataset]:
+    """A result that this version can read, with its variables still on the disk."""
+    paths.require_file(path)
+    # A handle of our own, so that no other handle on the file, or lock, matters.
+    with path.open("rb") as handle:
+        is_classic = handle.read(3) == _CLASSIC_NETCDF_MARK
+        handle.seek(0)
+        if not is_classic and not h5py.is_hdf5(path):
+            raise InputError(f"{path} is not an HDF5 file, so not a gpu_ffc result")
+        engine: dict[str, Any] = {"engine": "h5netcdf", "phony_dims": "access"}
+        try:
+            with xr.open_dataset(
+                handle,
+                **({"engine": "scipy"} if is_classic else engine),
+                decode_times=False,
+                decode_timedelta=False,
+                cache=False,
+            ) as result:
+                _require_known_format(path, result)
+                yield result
+        except InputError:
+            raise
+        except (OSError, KeyError, RuntimeError, ValueError, IndexError, TypeError) as error:
+            raise InputError(f"{path} is truncated or damaged: {error}") from error
+
+
+def _require_known_format(path: Path, result: xr.Dataset) -> None:
+    version = result.attrs.get("format_version")
+    if str(result.attrs.get("format")) != FORMAT_NAME or not isinstance(version, np.integer):
+        raise InputError(f"{path} is an HDF5 file, but not a gpu_ffc result")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has the newer format version {version}, and this gpu_ffc reads up to "
+            f"{FORMAT_VERSION}; upgrade gpu_ffc"
+        )
+
+
+def _plain(attrs: dict[Any, Any]) -> dict[Any, Any]:
+    return {
+        key: value.item() if isinstance(value, np.generic) else value
+        for key, value in attrs.items()
+    }
+
+
+def _in_memory(result: xr.Dataset, names: Collection[Any]) -> xr.Dataset:
+    """All coordinates and the named variables, with no trace of how they were stored."""
+
+    def read(name: Any) -> xr.Variable:
+        variable = result.variables[name]
+        values = variable.values
+        values = values.astype(
+            str if values.dtype.kind in "OT" else values.dtype.newbyteorder("="), copy=False
+        )
+        return xr.Variable(variable.dims, values, _plain(variable.attrs))
+
+    coords = {name: read(name) for name in result.coords}
+    return xr.Dataset({name: read(name) for name in names}, coords, _plain(result.attrs))
+
+
+def load(path: FilePath) -> xr.Dataset:
+    """Read a result file into memory. For one too large, use xarray.open_dataset."""
+    with opened(Path(path).expanduser()) as result:
+        paths.require_memory(
+            result.nbytes, f"{path} holds", "open it lazily with xarray.open_dataset"
+        )
+        return _in_memory(result, list(result.data_vars))
+
+
+def load_inputs(path: Path) -> xr.Dataset:
+    """The coordinates, the settings and the input spectrum."""
+    with opened(path) as result:
+        return _in_memory(result, [n for n in result.data_vars if str(n).startswith(INPUT_PREFIX)])
+
+
+def load_overview(path: Path) -> xr.Dataset:
+    """What a summary or a plot needs: all but the histories, unless those are small."""
+    with opened(path) as result:
+        per_member = 8 * result["status"].size if "status" in result else 0
+        wanted = [
+            name
+            for name, variable in result.data_vars.items()
+            if variable.nbytes <= max(per_member, _SMALL_HISTORY_BYTES)
+            or str(name).startswith(f"{INPUT_PREFIX}damping")
+        ]
+        return _in_memory(result, wanted)
+
+
+def holds_a_spectrum(path: Path) -> bool:
+    """Whether the file is a result, of any format version, rather than the user's own data."""
+    try:
+        with paths.open_hdf5(path) as file:
+            return "spectrum_kind" in file.attrs
+    except OSError:
+        return False

@@ -1,0 +1,72 @@
+"""Tabulated spectra as functions of v."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpu_ffc.arrays import Array, Columns, ragged
+from gpu_ffc.spectra.base import RATES, SPECIES, Profiles, evaluate_curves
+from gpu_ffc.spectra.cell_averages import densities_with_averages, edges_of_widths
+from gpu_ffc.spectra.interpolation import densities_through, rates_through
+from gpu_ffc.spectra.limiter import species_and_eln
+
+# Theory starts from a panel between every two rows, and halves them where it must. That costs the
+# square of their number, so a long table that is smooth gets fewer.
+_MOST_PANELS, _MOST_PANELS_IF_SMOOTH = 1025, 64
+_ROUGH = 1e-3  # the ELN's largest fourth difference from row to row, over its largest value
+_FIT_TOLERANCE = 1e-7  # any closer would only follow the rounding of the numbers
+
+
+class _GroupCurve:
+    """One energy group. With a column `cell_width`, its rows are cell averages."""
+
+    def __init__(self, columns: Columns) -> None:
+        v, values = columns["cos_theta"], species_and_eln(columns)
+        if "cell_width" in columns:
+            self.knots = edges_of_widths(columns["cell_width"])
+            self._densities = densities_with_averages(self.knots, values)
+        else:
+            self.knots, self._densities = v, densities_through(v, values)
+        bumps = np.abs(np.diff(values[:, -1], 4)).max(initial=0)
+        self.is_smooth = (
+            "cell_width" not in columns and bumps <= _ROUGH * np.abs(values[:, -1]).max()
+        )
+        given = {name: columns[name] for name in RATES if name in columns}
+        self._even_rates = {name: rate[0] for name, rate in given.items() if not np.ptp(rate)}
+        self._rates = {
+            name: rates_through(v, rate[:, None]) for name, rate in given.items() if np.ptp(rate)
+        }
+
+    def __call__(self, v: Array) -> Columns:
+        # Rounding can leave a vanishing density or rate just below zero.
+        columns = dict(zip(SPECIES, np.maximum(self._densities(v).T[:4], 0), strict=True))
+        columns |= {name: np.full(v.size, rate) for name, rate in self._even_rates.items()}
+        return columns | {name: np.maximum(rate(v)[:, 0], 0) for name, rate in self._rates.items()}
+
+
+class _SpectrumCurve:
+    """All groups of one spectrum. Empty groups, with the first one's rates, fill up to `count`."""
+
+    def __init__(self, groups: Sequence[Columns], count: int) -> None:
+        self._groups = [_GroupCurve(columns) for columns in groups]
+        self._spare = count - len(groups)
+        inner = np.unique(np.concatenate([group.knots for group in self._groups]))
+        inner = inner[np.abs(inner) < 1]
+        is_smooth = all(group.is_smooth for group in self._groups)
+        most = _MOST_PANELS_IF_SMOOTH if is_smooth else _MOST_PANELS
+        self.breaks = np.concatenate([[-1], inner[:: max(1, -(-inner.size // (most - 1)))], [1]])
+
+    def __call__(self, v: Array) -> Columns:
+        groups = [group(v) for group in self._groups]
+        groups += [groups[0] | dict.fromkeys(SPECIES, 0 * v)] * self._spare
+        return {name: np.stack([group[name] for group in groups]) for name in groups[0]}
+
+
+def continuous_profiles(spectra: Sequence[Sequence[Columns]], key: Array, groups: int) -> Profiles:
+    """Each spectrum is a list of up to `groups` tables. Row i of the result is spectra[key[i]]."""
+    curves = [_SpectrumCurve(tables, groups) for tables in spectra]
+    breaks = np.ones((len(curves), max(curve.breaks.size for curve in curves)))
+    for row, curve in zip(breaks, curves, strict=True):
+        row[: curve.breaks.size] = curve.breaks
+    columns = {"key": key, "curve": ragged(curves)[key]}
+    return Profiles(evaluate_curves, columns, breaks[key], _FIT_TOLERANCE)

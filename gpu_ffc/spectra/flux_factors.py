@@ -1,0 +1,94 @@
+"""Flux factors from whatever a transport code stored: themselves, fluxes or Eddington factors."""
+
+import numpy as np
+
+from gpu_ffc.arrays import Array, Columns
+from gpu_ffc.errors import InputError
+from gpu_ffc.spectra import closure, points
+from gpu_ffc.spectra.base import RATES, SPECIES
+from gpu_ffc.units import LIGHT_SPEED_IN_CM
+
+COMPONENTS = ("fx", "fy", "fz")
+FLUX_FACTORS = ("f", *COMPONENTS)
+NUMBER_FLUXES = {"flux": "f", "fluxx": "fx", "fluxy": "fy", "fluxz": "fz"}
+KINDS = ("n", *FLUX_FACTORS, *NUMBER_FLUXES, "chi")
+LARGEST_FLUX_FACTOR = 0.999999
+
+_LEAST_EDDINGTON_FACTOR = 0.33  # the isotropic 1/3, as it may have been rounded
+_PLAINLY_PER_SECOND = 1e3  # a flux this many times its density must still hold the factor c
+
+
+def superseded(names: set[str]) -> list[str]:
+    """The columns that are not needed, as the same species has a more direct one."""
+    spare = []
+    for species in SPECIES:
+        ranked = [
+            [name for kind in kinds if (name := f"{kind}_{species}") in names]
+            for kinds in (FLUX_FACTORS, NUMBER_FLUXES, ["chi"])
+        ]
+        spare += [name for given in list(filter(None, ranked))[1:] for name in given]
+    return spare
+
+
+def _from_number_fluxes(columns: Columns, locate: points.Locate, notes: list[str]) -> Columns:
+    ratios = {}
+    for name, flux in columns.items():
+        kind, _, species = name.partition("_")
+        if kind in NUMBER_FLUXES:
+            n = columns[f"n_{species}"]
+            complaint = f"{name} is {{}}, but n_{species} is zero"
+            points.refuse_where((n == 0) & (flux != 0), flux, locate, complaint)
+            ratios[f"{NUMBER_FLUXES[kind]}_{species}"] = flux / np.where(n == 0, 1, n)
+    if any(np.median(np.abs(r[r != 0])) > _PLAINLY_PER_SECOND for r in ratios.values() if r.any()):
+        notes.append("the number fluxes are taken to be in cm^-2 s^-1, so f = flux / (n c)")
+        return {name: ratio / LIGHT_SPEED_IN_CM for name, ratio in ratios.items()}
+    if ratios:
+        notes.append("the number fluxes are taken to be in the densities' unit, so f = flux / n")
+    return ratios
+
+
+def _from_eddington_factor(name: str, chi: Array, locate: points.Locate) -> Array:
+    outside = (chi < _LEAST_EDDINGTON_FACTOR) | (chi > 2 * LARGEST_FLUX_FACTOR - 1)
+    complaint = f"{name} is {{}}, but the closure has Eddington factors from 1/3 to below 1"
+    points.refuse_where(outside, chi, locate, complaint)
+    return closure.flux_factor_of_eddington(chi)
+
+
+def _require(wanted: set[str], names: set[str], locate: points.Locate) -> None:
+    order = [f"{kind}_{species}" for species in SPECIES for kind in KINDS]
+    if missing := [name for name in order if name in wanted - names]:
+        raise InputError(f"{locate(None)}: {', '.join(missing)} missing")
+
+
+def with_flux_factors(columns: Columns, locate: points.Locate, notes: list[str]) -> Columns:
+    """The columns with f, or fx, fy and fz, for every species. Assumptions go into `notes`."""
+    given = {name.partition("_")[2] for name in columns} & set(SPECIES)
+    needed = given | {"nue", "nuebar"} | ({"nux"} if "nuxbar" in given else set())
+    _require({f"n_{species}" for species in needed}, set(columns), locate)
+    points.check_rate_names(set(columns), locate)
+    points.check_values(columns, locate)
+    for species in sorted(needed):
+        n = columns[f"n_{species}"]
+        points.refuse_where(n < 0, n, locate, f"n_{species} has the negative density {{}}")
+
+    kept = {
+        name: values
+        for name, values in columns.items()
+        if name in (*RATES, "energy") or name.partition("_")[0] in ("n", *FLUX_FACTORS)
+    }
+    kept |= _from_number_fluxes(columns, locate, notes)
+    for species in (species for species in SPECIES if f"chi_{species}" in columns):
+        name = f"chi_{species}"
+        kept[f"f_{species}"] = _from_eddington_factor(name, columns[name], locate)
+        notes.append(
+            "|f| comes from the Eddington factors by the maximum-entropy closure. They hold no "
+            "direction, so those fluxes are taken to point the same way, along +z"
+        )
+    kinds = {name.partition("_")[0] for name in kept} & set(FLUX_FACTORS)
+    if not kinds:
+        notes.append("no fluxes are given, so every species is taken to be isotropic")
+        return kept | {f"f_{s}": 0 * columns["n_nue"] for s in SPECIES if s in needed}
+    if "f" in kinds and len(kinds) > 1:
+        raise InputError(f"{locate(None)}: give flux factors as f or as fx, fy, fz, not both")
+    _require({f"{kind}_{species}" for species in needed for kind in kinds}, set(kept), locate)
+    return kept

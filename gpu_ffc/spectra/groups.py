@@ -1,0 +1,43 @@
+"""Energy groups: what tables, moments and beams have in common."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpu_ffc.arrays import Array, Columns
+from gpu_ffc.errors import InputError, caution
+from gpu_ffc.spectra import points
+
+
+def groups_note(counts: Array, energy: Array) -> str:
+    """`counts` has the number of groups of each gas."""
+    least, most = counts.min(), counts.max()
+    lowest, highest = np.nanmin(energy), np.nanmax(energy)
+    if most == 1 and lowest < highest:
+        caution(
+            "every gas has a single energy group, because its rows differ in another label or "
+            "come from different files; if they belong together, see `labels` and `columns`"
+        )
+    number = f"{least} to {most}" if least < most else f"{most}"
+    return (
+        f"each gas has {number} energy group{'s' * int(most > 1)}, from {lowest:g} to {highest:g} "
+        "MeV; their densities are added up as they stand, not taken per MeV"
+    )
+
+
+def checked_energies(kind: str, groups: ArrayLike) -> Array:
+    energy = np.atleast_1d(points.as_numbers(f"{kind}: `groups`", groups))
+    if energy.ndim > 2 or not energy.size:
+        raise InputError(f"{kind}: `groups` must hold energies in MeV, one for each group")
+    return energy
+
+
+def broadcast(kind: str, arrays: Columns, least: tuple[int, ...], layouts: str) -> Columns:
+    """The arrays in one shape, which has the axes of `least` and perhaps one more before them."""
+    try:
+        shape = np.broadcast_shapes(least, *(array.shape for array in arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+        raise InputError(f"{kind}: the arrays differ in shape: {shapes}") from None
+    if len(shape) > len(least) + 1 or 0 in shape:
+        raise InputError(f"{kind}: arrays must be {layouts}, not {shape}")
+    return {name: np.broadcast_to(array, shape) for name, array in arrays.items()}
