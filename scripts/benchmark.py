@@ -235,6 +235,29 @@ def scaling(arguments: argparse.Namespace) -> None:
     print(f"  members {many / few:.2f}  (from {arguments.map_size**2}, at the defaults)")
 
 
+def energy_groups(arguments: argparse.Namespace) -> None:
+    print("\nEnergy groups: time per member, and over that of two groups")
+    v = np.linspace(-1, 1, 41)
+    first: dict[str, float] = {}
+    for count in (2, 5, 10, 20):
+        energy = 4 + 40 * (np.arange(count)[:, None] + 0.5) / count
+        share = energy**2 / (np.exp(energy / 5) + 1)
+        share /= share.sum()
+        width = 0.15 + 0.1 * energy / 24  # Case D, with a peak that widens with the energy
+        nuebar = 0.39 + 0.1 / width * np.exp(-((1 - v) ** 2) / (2 * width**2))
+        rate = 2.5e6 * (energy / 15) ** 2
+        table = ffc.Table(v, 0.5 * share, nuebar * share, damping=rate, groups=energy[:, 0])
+        started = time.perf_counter()
+        ffc.stability(table, alpha=np.linspace(0.5, 0.9, 8), threads=1, quiet=True)
+        seconds = {"stability": (time.perf_counter() - started) / 8}
+        seconds["run"], result = timed(table, alpha=0.9, t_end=arguments.t_end)
+        first = first or seconds
+        figures = (
+            f"{name} {s * 1e3:7.1f} ms {s / first[name]:5.1f}x" for name, s in seconds.items()
+        )
+        print(f"  {count:2} groups  {'  '.join(figures)}  {int(result['bins'])} nodes", flush=True)
+
+
 def threading(arguments: argparse.Namespace) -> None:
     print("\nTwo threads against one")
     works = {
@@ -260,7 +283,7 @@ def processor_name() -> str:
 
 
 def main() -> None:
-    sections = ("equal", "unequal", "kernel", "scaling", "threads")
+    sections = ("equal", "unequal", "kernel", "scaling", "groups", "threads")
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
@@ -283,6 +306,7 @@ def main() -> None:
         "unequal": lambda: compare(arguments, 0.9),
         "kernel": lambda: kernel_rates(arguments),
         "scaling": lambda: scaling(arguments),
+        "groups": lambda: energy_groups(arguments),
         "threads": lambda: threading(arguments),
     }
     with pinned(1):

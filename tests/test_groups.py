@@ -205,5 +205,9 @@ def test_groups_that_make_no_sense_are_refused(file, text, message):
 def test_groups_that_fell_apart_get_a_warning(file):
     with pytest.warns(ffc.ResultWarning, match="every gas has a single energy group"):
         ffc.read_moments(file("r,E,n_nue,n_nuebar|1,5,1,1|2,9,1,1"), groups="E", labels="r")
+    with pytest.warns(ffc.ResultWarning, match="1 of the gases have a single energy group"):
+        ffc.Moments(
+            n_nue=1, n_nuebar=1, coords={"r": [3, 3, 3, 3.001], "E": [1, 2, 3, 4]}, groups="E"
+        )
     with pytest.raises(ffc.InputError, match="per group or per angle"):
         ffc.Table([-1, 1], 1, 1, damping=[1, 2], groups=[5, 9])

@@ -114,6 +114,11 @@ def test_a_row_of_units_in_a_table(file):
     xr.testing.assert_equal(table.data, ffc.Table([1, -1], [1, 3], [2, 4]).data)
 
 
+def test_a_label_may_have_any_unit_and_a_row_of_ones_is_no_row_of_units(file):
+    assert ffc.read_moments(file(f"s,{CELL}|kB/nucleon,,,,|9,1,0,1,0")).data.s.units == "kB/nucleon"
+    assert ffc.read_moments(file("zone,n_nue,n_nuebar|km,1,1|m,1,2")).data.sizes["cell"] == 2
+
+
 def test_a_title_with_a_line_break():
     cells = ffc.read_moments(INPUTS / "header_newline.csv")
     assert list(cells.data.radius_km.values) == [30, 35]
@@ -217,6 +222,7 @@ def test_physics_among_the_labels_of_tables_beams_and_arrays_gets_one_too(file):
         (ffc.read_table, "r,v,eln|1,-1,1|1,1,1|2,0,1|2,.1,1", {"labels": "r"}, "line 4: .*covers"),
         (ffc.read_table, "v,nue,nuebar,nux,nu_mu|1,1,1,1,1", {}, "either nux, or nu_mu"),
         (ffc.read_table, "v,eln|-1,1|1,1", {"columns": "3=r"}, "`columns` names '3'"),
+        (ffc.read_moments, "n/a,0,1,0|1,0,1,0", {"columns": CELL}, "line 1: column 1 is 'n/a'"),
         (ffc.read_table, "v eln damping|# 1/km|-1 1 1|1 1 1", {}, "line 2: these units"),
         (ffc.read_moments, "n_nue,chi_nue,n_nuebar,chi_nuebar|1,.2,1,.4", {}, "line 2: chi_nue"),
         (ffc.read_moments, "n_nue,flux_nue,n_nuebar,flux_nuebar|0,1,1,0", {}, "line 2: flux_nue"),

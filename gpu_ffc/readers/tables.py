@@ -53,8 +53,9 @@ def _require_a_table(table: Sorted) -> None:
             f"{where}: these are moments, not densities against angle; read them with `moments` "
             "(in Python, read_moments)"
         )
-    if table.others and not ({"nue", "nuebar"} <= known or "eln" in known):
+    if not ({"nue", "nuebar"} <= known or "eln" in known):
         columns.refuse_slips(table, list(table.others), TABLE_NAMES)
+    if table.others and not known & {"nue", "nuebar", "eln"}:
         raise InputError(
             f"{where}: unknown column {next(iter(table.others))!r}; expected cos_theta, then nue "
             "and nuebar, or eln. `columns` renames them"

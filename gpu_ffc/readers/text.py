@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -119,13 +120,20 @@ def _all_numbers(text: str) -> int:
     return len(cells) if _is_row(text) and _count_numbers(cells) == len(cells) > 1 else 0
 
 
-def _units_in(text: str, width: int) -> list[str] | None:
-    """The units, one to a column, if that is what the line holds."""
+def _is_broken_row(text: str, delimiter: str, width: int) -> bool:
+    """Whether a line that is not all numbers has too many of them to be a header."""
+    cells = _split(unicodedata.normalize("NFKC", text), delimiter)
+    return _is_row(text) and len(cells) == width and 2 * _count_numbers(cells) > width
+
+
+def _units_in(text: str, known: list[bool]) -> list[str] | None:
+    """The units, one to a column, if that is what the line holds. See `holds_units`."""
+    width = len(known)
     splits = _splits(text)
     splits += [[cell for cell in re.split(r"\s{2,}", text.lstrip("#%! ")) if cell]]
     splits += [re.findall(r"\[[^\]]*\]|\([^)]*\)|\S+", text.lstrip("#%! "))]
     fitting = (cells for split in splits if len(cells := _trimmed(split, width)) == width)
-    units = next(filter(holds_units, fitting), None)
+    units = next((cells for cells in fitting if holds_units(cells, known)), None)
     return units and [re.sub(r"^[\[(](.*)[\])]$", r"\1", unit).strip() for unit in units]
 
 
@@ -162,7 +170,7 @@ def _find_layout(path: Path, head: list[Line], names: Vocabulary, any_header: bo
         elif not numeric_above and (width := _all_numbers(text)):
             numeric_above = (number, width)
         elif not numeric_above and not _EMPTY_OR_RULE.fullmatch(text):
-            if last_words and _units_in(text, len(last_words[3])):
+            if last_words and _units_in(text, [True] * len(last_words[3])):
                 continue
             last_words = (number, text, known, titles)
     if header or not numeric_above:
@@ -174,6 +182,8 @@ def _find_layout(path: Path, head: list[Line], names: Vocabulary, any_header: bo
     delimiter = _best_split(dict(head)[first_row], None)[0]
     if last_words:
         number, text, known, titles = last_words
+        if not known and _is_broken_row(text, delimiter, width):
+            return _Layout([""] * width, None, delimiter, number)
         if len(titles) == width and (known or any_header or not _COMMENT.match(text)):
             return _Layout(titles, number, delimiter, first_row)
     return _Layout([""] * width, None, delimiter, first_row)
@@ -183,10 +193,11 @@ def _unit_row(
     path: Path, head: list[Line], layout: _Layout, names: Vocabulary
 ) -> tuple[int, list[str]] | None:
     """The line number and the cells of a row of units between the header and the numbers."""
+    known = [recognise(title, names) is not None for title in layout.titles]
     has_rates = any(recognise(title, names) in RATES for title in layout.titles)
     for number, text in head:
         if layout.header_line and layout.header_line < number <= layout.first_row:
-            if units := _units_in(text, len(layout.titles)):
+            if units := _units_in(text, known if any(known) else [True] * len(known)):
                 return number, units
             if has_rates and number < layout.first_row and mentions_another_rate_unit(text):
                 raise InputError(

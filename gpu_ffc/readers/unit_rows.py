@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from gpu_ffc.readers.cells import to_number
+
 _WORDS = (
     "km cm m fm s sec ms us ns g kg ev kev mev gev erg k kb sr rad deg degree degrees radian "
     "radians c msun per baryon none dimensionless unitless arb arbitrary a u au unit units code "
@@ -20,12 +22,17 @@ def _is_unit(cell: str) -> bool:
     return cell.strip("[]() ") in ("", "-", "--", "–", "—", "1", "°", "%")
 
 
-def holds_units(cells: list[str]) -> bool:
-    """A 1 or an empty cell can stand among units, but makes no row of them."""
-    return all(map(_is_unit, cells)) and (
-        any(_TOKEN.search(cell) or cell.startswith(("[", "(")) for cell in cells)
-        or all(cell and cell != "1" for cell in cells)
-    )
+def holds_units(cells: list[str], known: list[bool]) -> bool:
+    """The `known` columns must have units or nothing. A label's unit may be any words."""
+    if not all(
+        _is_unit(cell) or not (is_known or to_number(cell) is not None)
+        for cell, is_known in zip(cells, known, strict=True)
+    ):
+        return False
+    # A 1 can stand among units, but with none beside it the row is data.
+    own = [cell for cell, is_known in zip(cells, known, strict=True) if is_known]
+    has_a_unit = any(_TOKEN.search(cell) or cell[:1] in ("[", "(") for cell in own)
+    return any(cells) and (has_a_unit or "1" not in own)
 
 
 def mentions_another_rate_unit(text: str) -> bool:

@@ -17,6 +17,11 @@ def groups_note(counts: Array, energy: Array) -> str:
             "every gas has a single energy group, because its rows differ in another label or "
             "come from different files; if they belong together, see `labels` and `columns`"
         )
+    elif least == 1 and most > 2:
+        caution(
+            f"{(counts == 1).sum()} of the gases have a single energy group, and others up to "
+            f"{most}; check that the rows of one gas agree in every label"
+        )
     number = f"{least} to {most}" if least < most else f"{most}"
     return (
         f"each gas has {number} energy group{'s' * int(most > 1)}, from {lowest:g} to {highest:g} "
