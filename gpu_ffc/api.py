@@ -54,6 +54,7 @@ def simulate(
     dt: Quantity | None = None,
     tol: float | None = None,
     max_steps: Count = Numerics.max_steps,
+    no_attenuation: bool = False,
     samples: int | None = None,
     vectors: bool = False,
     angular: str | None = None,
@@ -80,13 +81,14 @@ def simulate(
         damping: Γ of neutrinos; 2.5e6 by default.
         alpha: Antineutrinos are damped at alpha Γ; 1 by default.
         seed: Neutrinos start with Pˣ = seed Pᶻ.
-        t_end: When to stop.
+        t_end: When to stop, or "auto" to run each member until it has settled.
         bins: "auto" for a grid and an error bar per member, or a number of midpoint bins.
         accuracy: The error in F that "auto" must reach; 1e-3 by default.
         method: "rk45" or "dop853".
         dt: A fixed step. Steps over the tolerance are still redone in parts.
         tol: The error allowed per step, relative to the member's transverse amplitude.
         max_steps: A member that needs more gets NaN and the status out_of_steps.
+        no_attenuation: With t_end="auto", never weaken mu to save steps.
         samples: How many times to record, from 0 to t_end. Fewer by default in large sweeps.
         vectors: Also record D₀(t) and D₁(t).
         angular: Also record angular distributions up to "start", "end" or at "all" samples.
@@ -104,7 +106,15 @@ def simulate(
         Physics(
             mu=mu, density_unit=density_unit, damping=damping, alpha=alpha, seed=seed, t_end=t_end
         ),
-        Numerics(bins=bins, accuracy=accuracy, method=method, dt=dt, tol=tol, max_steps=max_steps),
+        Numerics(
+            bins=bins,
+            accuracy=accuracy,
+            method=method,
+            dt=dt,
+            tol=tol,
+            max_steps=max_steps,
+            no_attenuation=no_attenuation,
+        ),
         Output(
             output=output,
             samples=samples,

@@ -26,3 +26,12 @@ def ranks_within(sorted_keys: Array) -> Array:
 def ragged(rows: Sequence[Any]) -> Array:
     """A 1-D array of objects, even if the rows happen to be equally long."""
     return np.fromiter(rows, object, len(rows))
+
+
+def put_rows(columns: Columns, rows: Array, new: Columns) -> None:
+    """Replace some rows of every column. The first call must bring all rows, in order."""
+    for name, values in new.items():
+        if name in columns:
+            columns[name][rows] = values
+        else:
+            columns[name] = np.array(values)

@@ -19,8 +19,9 @@ from gpu_ffc.spectra.gaussian import case
 from gpu_ffc.sweep.sweep import Sweep
 
 _AGREEMENT = 1e-7
-_CHECKED_BINS = (12, 28, 60, 200, 600)  # with both species, one in each of the GPU's size classes
-_TIMED_BINS = 64
+# With both species, one in each of the GPU's size classes. Multiples of 8 get the angular filter.
+_CHECKED_BINS = (16, 28, 56, 200, 516)
+_TIMED_BINS = 60
 _TIMED_MEMBERS = {"cuda": 4096, "cpu": 256, "numpy": 8}
 _TIMES = np.linspace(0, 1.2e-8, 4)  # through the first dip of Case D, given a large seed
 
@@ -33,7 +34,9 @@ class Finding:
 
 def _batch(bins: int) -> Batch:
     sweep = Sweep(case("D"), Physics(alpha=0.9, seed=1e-3), "run")
-    return make_batch(sweep.population(np.zeros(1, int)), midpoint_grid(1, bins), np.full(1, 1e-7))
+    population, grid = sweep.population(np.zeros(1, int)), midpoint_grid(1, bins)
+    gas, tol = population.at(grid.velocity), np.full(1, 1e-7)
+    return make_batch(population, grid, gas, tol, filtered=bins % 8 == 0)
 
 
 def _solve(backend: Backend, batch: Batch, method: str = "rk45") -> Solution:

@@ -110,7 +110,13 @@ class Physics:
         ),
     )
     t_end: Quantity = _option(
-        2.5e-6, Declaration("When to stop, such as 1us or 75000/mu.", "TIME", "s", only="run")
+        2.5e-6,
+        Declaration(
+            "When to stop, such as 1us or 75000/mu; auto runs each member until it has settled.",
+            "TIME",
+            "s",
+            only="run",
+        ),
     )
 
 
@@ -139,6 +145,9 @@ class Numerics:
         ),
     )
     max_steps: Count = _option(10**8, Declaration("Steps allowed per member.", "N", only="run"))
+    no_attenuation: bool = _option(
+        False, Declaration("With --t-end auto, never weaken mu to save steps.", only="run")
+    )
 
 
 @dataclass(frozen=True)

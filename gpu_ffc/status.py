@@ -12,12 +12,17 @@ class Status(IntEnum):
     NOT_CONVERGED = 3
     PENDING = 4
     MODES_UNCERTAIN = 5
+    NOT_SETTLED = 6
 
 
 ADVICE = {
     Status.NON_FINITE: "The solution blew up and is NaN; lower `dt` or `tol`",
-    Status.OUT_OF_STEPS: "The results are NaN; raise `max_steps` or lower `t_end`",
+    Status.OUT_OF_STEPS: "The results are NaN; raise `max_steps`, or lower `t_end` or make it auto",
     Status.NOT_CONVERGED: "`accuracy` was not reached; see error_estimate",
     Status.PENDING: "Not computed yet; repeat the run with `resume`",
     Status.MODES_UNCERTAIN: "The mode search was incomplete, so growth_rate may be too low",
+    Status.NOT_SETTLED: (
+        "At end_time it was still moving or unstable, so its final values are no end state. "
+        "With no damping there is none; otherwise raise `max_steps`"
+    ),
 }

@@ -100,6 +100,12 @@ SIMULATION = {
     **STATUS,
 }
 
+# Not reserved: results of 0.1.0 may have users' own labels of these names.
+ENDING = {
+    "end_time": Variable("time at which the run ended", "s"),
+    "attenuation": Variable("factor by which the interaction strength was weakened"),
+}
+
 VECTORS = {
     "lepton_number_vector": Variable(
         "D0 in the frame without D0z", _DENSITY, ("time", "component")

@@ -5,6 +5,7 @@
 // have the stepper's full accuracy, and never change the sequence of real steps.
 #pragma once
 
+#include "filter.h"
 #include "step.h"
 
 namespace ffc {
@@ -136,7 +137,7 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
 
   lower_minimum(now, end);
   now.flux_integral += h * ((start + end) / 2 + (h * now.slope - end_rise) / 12);
-  const double drift = fabs(outcome.lepton_number - now.lepton_number);
+  const double drift = fabs(outcome.lepton_number - member.lepton_number);
   if (drift > now.lepton_drift) now.lepton_drift = drift;
   now.step = h * step_factor<Method>(error_squared);
   if (plan.end_time == next_stop(problem, now)) now.step = problem.dt;
@@ -156,6 +157,19 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
   return true;
 }
 
+// Counts a step of length h towards the next filtering, and keeps the next step within one period.
+// The filter is due if that step would end past the period. Ripples in v grow finer at the rate |D1|.
+FFC_INLINE bool filter_is_due(const Member& member, Progress& now, double h) {
+  if (member.filter_nodes == 0 || now.status != RUNNING) return false;
+  const Moments& m = now.moments;
+  const double rate = sqrt(m.d1x * m.d1x + m.d1y * m.d1y + m.d1z * m.d1z);
+  now.unfiltered += h * rate;
+  const bool due = now.unfiltered + now.step * rate > member.filter_period;
+  if (now.step * rate > member.filter_period) now.step = member.filter_period / rate;
+  if (due) now.unfiltered = 0;
+  return due;
+}
+
 // Advances a member by at most `problem.budget` attempts.
 template <class Method, class Team>
 FFC_INLINE void advance(Team& team, const Problem& problem, Count index, Progress& now) {
@@ -166,7 +180,10 @@ FFC_INLINE void advance(Team& team, const Problem& problem, Count index, Progres
     const Outcome outcome = try_step<Method>(team, now.moments, stride);
 
     if (plan.purpose == Purpose::STEP) {
-      if (judge_step<Method>(problem, member, now, plan, outcome)) team.accept();
+      if (judge_step<Method>(problem, member, now, plan, outcome)) {
+        team.accept();
+        if (filter_is_due(member, now, plan.span)) now.moments = apply_filter(team, problem, member);
+      }
       if (now.status == RUNNING && now.steps + now.rejected_steps >= problem.max_steps) {
         now.status = OUT_OF_STEPS;
       }
@@ -183,7 +200,6 @@ FFC_INLINE void advance(Team& team, const Problem& problem, Count index, Progres
     } else {
       now.moments = outcome.moments;
       now.amplitude_squared = now.seed_squared = outcome.amplitude_squared;
-      now.lepton_number = outcome.lepton_number;
       now.status =
           is_finite(outcome.amplitude_squared + outcome.lepton_number) ? RUNNING : NON_FINITE;
     }

@@ -90,6 +90,13 @@ class CpuTeam {
     FFC_INLINE void set_trial(const Vector& p) const { assign(team.trial_[group], p); }
     FFC_INLINE void store(int slot, const Vector& p) const { assign(in_slot(slot), p); }
 
+    FFC_INLINE int index() const { return int(group) * Width; }
+    FFC_INLINE Lanes along_line(const double* numbers) const {
+      Lanes lanes;
+      __builtin_memcpy(&lanes, numbers, sizeof lanes);
+      return lanes;
+    }
+
     FFC_INLINE void copy_if_among_last(Count count, const Lanes& values, double* out) const {
       for (int lane = 0; lane < Width; ++lane) {
         const Count place = group * Width + lane - (team.beams_ - count);
@@ -113,6 +120,14 @@ class CpuTeam {
   FFC_INLINE void sum(const Lanes (&partial)[N], double (&total)[N]) const {
     unrolled<0, N>([&](auto i) FFC_LAMBDA { total[i.value] = lane_sum<Width>(partial[i.value]); });
   }
+
+  template <int K>
+  FFC_INLINE Vec3<double> state_at(int octet) const {
+    const Vector& p = state_[octet * (8 / Width) + K / Width];
+    return {p.x[K % Width], p.y[K % Width], p.z[K % Width]};
+  }
+
+  FFC_INLINE void sync() const {}
 
   FFC_INLINE void accept() {
     Vector* const old_state = state_;

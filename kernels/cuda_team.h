@@ -61,6 +61,9 @@ class CudaTeam {
       if (place >= 0 && place < count) out[place] = value;
     }
 
+    FFC_INLINE int index() const { return first_index() + offset; }
+    FFC_INLINE double along_line(const double* numbers) const { return *numbers; }
+
     FFC_INLINE bool exists() const { return How == STREAMED || offset < team.beams_left_; }
     FFC_INLINE Count position() const { return team.first_beam_ + offset; }
 
@@ -101,6 +104,20 @@ class CudaTeam {
       }
     }
     if constexpr (How != ONE_WARP) sum_over_warps(total);
+  }
+
+  template <int K>
+  FFC_INLINE Vec3<double> state_at(int octet) const {
+    const Count position = first_beam_ - first_index() + 8 * octet + K;
+    return {problem_.px[position], problem_.py[position], problem_.pz[position]};
+  }
+
+  FFC_INLINE void sync() const {
+    if constexpr (How == ONE_WARP) {
+      __syncwarp();
+    } else {
+      __syncthreads();
+    }
   }
 
   FFC_INLINE void accept() {

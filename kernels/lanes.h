@@ -4,9 +4,11 @@
 #ifdef __CUDACC__
 #define FFC_INLINE __device__ __forceinline__
 #define FFC_LAMBDA
+#define FFC_ROLLED _Pragma("unroll 1")
 #else
 #define FFC_INLINE inline __attribute__((always_inline))
 #define FFC_LAMBDA __attribute__((always_inline))
+#define FFC_ROLLED
 #endif
 
 namespace ffc {

@@ -20,7 +20,12 @@ struct Moments {
 
 struct Member {
   Count first_beam, beams;
+  Count filter_nodes;    // beams to a line of the angular filter, or 0 for no filter
+  Count filtered_beams;  // the first so many beams make up the lines
+  Count filter_start;    // of its matrix in Problem::filters
+  double filter_period;  // the time integral of |D1| from one filtering to the next
   double tol;
+  double lepton_number;  // D0z at t = 0
   double d0_coupling;  // 1, or 0 where the transverse D0 is known to stay zero
   double flux_scale;   // 1 / D1z(0), or 0 where F is undefined
 };
@@ -35,7 +40,8 @@ struct Progress {
   Moments moments;
   double slope;  // dF/dt
   double amplitude_squared, seed_squared;  // sums of |P transverse|^2, now and at t = 0
-  double lepton_number, lepton_drift;
+  double lepton_drift;
+  double unfiltered;  // the time integral of |D1| since the last filtering
   double min_flux_factor, flux_integral;
   double dip_span;  // > 0: a side step to a dip this far ahead is due; < 0: it was made
   double dip_curvature;  // d2F/dt2 there
@@ -54,6 +60,7 @@ struct Problem {
   const double *velocity, *weight, *damping, *share;  // per beam
   double *px, *py, *pz;                               // per beam
   const double* times;                                // ascending; the last is t_end
+  const double* filters;                              // matrices, column by column
   Sample* samples;                                    // members x sample_count
   double* snapshots;  // members x sample_count x tracers: Pz of each member's last beams
   double* scratch;    // GPU only: the stored vectors that do not fit in registers

@@ -45,6 +45,23 @@ struct Derivative {
   }
 };
 
+template <class Lanes, class Beam>
+FFC_INLINE void add_moments(Lanes (&partial)[5], const Beam& beam, const Vec3<Lanes>& p) {
+  const Lanes w = beam.weight(), wv = w * beam.velocity();
+  partial[0] = mul_add(w, p.x, partial[0]);
+  partial[1] = mul_add(w, p.y, partial[1]);
+  partial[2] = mul_add(wv, p.x, partial[2]);
+  partial[3] = mul_add(wv, p.y, partial[3]);
+  partial[4] = mul_add(wv, p.z, partial[4]);
+}
+
+template <class Team>
+FFC_INLINE Moments summed_moments(Team& team, const typename Team::Lanes (&partial)[5]) {
+  double total[5];
+  team.sum(partial, total);
+  return {total[0], total[1], total[2], total[3], total[4]};
+}
+
 // One pass over the beams: a stage's derivative, the next stage's input and its moments.
 template <class Method, int Stage, class Team>
 FFC_INLINE Moments run_stage(Team& team, const Moments& moments, const Stride& stride) {
@@ -85,17 +102,9 @@ FFC_INLINE Moments run_stage(Team& team, const Moments& moments, const Stride& s
 
     const Vector& next = sums[0];
     beam.set_trial(next);
-    const Lanes w = beam.weight(), wv = w * beam.velocity();
-    partial[0] = mul_add(w, next.x, partial[0]);
-    partial[1] = mul_add(w, next.y, partial[1]);
-    partial[2] = mul_add(wv, next.x, partial[2]);
-    partial[3] = mul_add(wv, next.y, partial[3]);
-    partial[4] = mul_add(wv, next.z, partial[4]);
+    add_moments(partial, beam, next);
   });
-
-  double total[5];
-  team.sum(partial, total);
-  return {total[0], total[1], total[2], total[3], total[4]};
+  return summed_moments(team, partial);
 }
 
 // The sums over the beams at a step's end, which the step-size controller needs.

@@ -55,6 +55,7 @@ def member(beams, tol=1e-7, tilt=1e-2):
         sizes=np.array([beams]),
         tol=np.array([tol]),
         d0_coupling=np.ones(1),
+        filter_nodes=np.zeros(1, int),
         velocity=v,
         weight=(nue - nuebar) * 2 / beams,
         damping=1e-3 * (1 + np.arange(beams) % 2),

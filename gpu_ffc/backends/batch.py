@@ -8,7 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from gpu_ffc.arrays import Array
+from gpu_ffc.arrays import Array, groups_of
+from gpu_ffc.backends import angular_filter
 
 METHODS = ("rk45", "dop853")
 
@@ -22,11 +23,15 @@ class Batch:
 
     dPᵢ/dt = (D₀ − vᵢ D₁) × Pᵢ − Γᵢ Pᵢ⊥ with D₀ = Σ wᵢ Pᵢ, D₁ = Σ wᵢ vᵢ Pᵢ,
     from Pᵢ(0) = (tiltᵢ, 0, 1).
+
+    In a member with the angular filter, all beams but the tracers come in lines. A line has one
+    beam on each of `filter_nodes` nodes, a multiple of 8, in ascending order.
     """
 
     sizes: Array  # (members,)
     tol: Array  # (members,)
     d0_coupling: Array  # (members,) 1, or 0 where D₀⊥ is known to stay zero
+    filter_nodes: Array  # (members,) 0 for no filter
     velocity: Array  # (beams,)
     weight: Array
     damping: Array
@@ -49,6 +54,16 @@ class Batch:
         flux = self.member_sums(self.weight * self.velocity)
         return np.divide(1, flux, out=np.zeros_like(flux), where=np.abs(flux) > 1e-200)
 
+    @cached_property
+    def filter_period(self) -> Array:
+        """∫ |D₁| dt from one filtering to the next."""
+        period = np.full(len(self), np.inf)
+        for nodes, members in groups_of(self.filter_nodes):
+            if nodes:
+                line = self.velocity[self.starts[members, None] + np.arange(nodes)]
+                period[members] = angular_filter.PHASE_PER_FILTER / np.diff(line).max(axis=1)
+        return period
+
     def first_step(self, stepping: "Stepping") -> Array:
         """The fixed step, or a cautious start for the controller."""
         if stepping.dt:
@@ -58,7 +73,7 @@ class Batch:
 
     def part(self, first: int, end: int) -> "Batch":
         beams = slice(self.starts[first], self.starts[end - 1] + self.sizes[end - 1])
-        per_member = ("sizes", "tol", "d0_coupling")
+        per_member = ("sizes", "tol", "d0_coupling", "filter_nodes")
         return Batch(
             **{
                 field.name: getattr(self, field.name)[

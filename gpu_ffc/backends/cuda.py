@@ -75,7 +75,7 @@ class CudaBackend(Backend):
         self._kernels: dict[str, Any] = {}
         # CuPy compiles lazily, so only a real launch shows that the device works.
         one = np.ones(1)
-        probe = Batch(np.ones(1, int), one, one, one, one, one, one, one)
+        probe = Batch(np.ones(1, int), one, one, np.zeros(1, int), one, one, one, one, one)
         self.solve(probe, Stepping(np.array([0.0, 1e-3])), lambda _: None)
 
     def solve(self, batch: Batch, stepping: Stepping, heartbeat: Heartbeat) -> Solution:

@@ -10,7 +10,16 @@ from gpu_ffc.backends import layout
 # Fusing is explicit in the source, so that every size class rounds alike.
 OPTIONS = ("--std=c++17", "--fmad=false")
 
-_FILES = ("lanes.h", "layout.h", "tableaus.h", "step.h", "advance.h", "cuda_team.h", "advance.cu")
+_FILES = (
+    "lanes.h",
+    "layout.h",
+    "tableaus.h",
+    "step.h",
+    "filter.h",
+    "advance.h",
+    "cuda_team.h",
+    "advance.cu",
+)
 _METHOD_TYPES = {"rk45": "Rk45", "dop853": "Dop853"}
 _STORED_VECTORS = {"rk45": 4, "dop853": 7}  # the tableau's slots and the trial vector
 WARP, BEAMS_PER_WARP, MOST_THREADS = 32, 128, 256

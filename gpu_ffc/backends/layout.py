@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gpu_ffc.arrays import Array, ragged
+from gpu_ffc.backends.angular_filter import filter_matrix
 from gpu_ffc.backends.batch import Batch, Solution, Stepping
 
 FRESH = -2
@@ -15,13 +16,17 @@ def _struct(*runs: tuple[str, str]) -> np.dtype:
 
 
 _MOMENTS = "d0x d0y d1x d1y d1z"
-POINTERS = "members progress velocity weight damping share px py pz times samples snapshots scratch"
+POINTERS = "members progress velocity weight damping share px py pz times filters"
+POINTERS += " samples snapshots scratch"
 
-MEMBER = _struct(("i8", "first_beam beams"), ("f8", "tol d0_coupling flux_scale"))
+MEMBER = _struct(
+    ("i8", "first_beam beams filter_nodes filtered_beams filter_start"),
+    ("f8", "filter_period tol lepton_number d0_coupling flux_scale"),
+)
 PROGRESS = _struct(
     ("i8", "status steps rejected_steps samples_done samples_tried"),
     ("f8", f"time step frame phase {_MOMENTS} slope amplitude_squared seed_squared"),
-    ("f8", "lepton_number lepton_drift min_flux_factor flux_integral dip_span dip_curvature"),
+    ("f8", "lepton_drift unfiltered min_flux_factor flux_integral dip_span dip_curvature"),
 )
 SAMPLE = _struct(("f8", f"{_MOMENTS} phase polarization tilt_squared"))
 PROBLEM = _struct(
@@ -37,6 +42,13 @@ def pack(batch: Batch, stepping: Stepping) -> dict[str, Array]:
     members["tol"] = batch.tol
     members["d0_coupling"] = batch.d0_coupling
     members["flux_scale"] = batch.flux_scale
+    members["lepton_number"] = batch.member_sums(batch.weight)
+    members["filter_nodes"] = batch.filter_nodes
+    members["filtered_beams"] = np.where(batch.filter_nodes > 0, batch.sizes - stepping.tracers, 0)
+    members["filter_period"] = batch.filter_period
+    nodes, which = np.unique(batch.filter_nodes, return_inverse=True)
+    members["filter_start"] = (np.cumsum(nodes**2) - nodes**2)[which]
+    filters = [filter_matrix(count).T.ravel() for count in nodes.tolist() if count]
 
     progress = np.zeros(len(batch), PROGRESS)
     progress["status"] = FRESH
@@ -45,7 +57,7 @@ def pack(batch: Batch, stepping: Stepping) -> dict[str, Array]:
 
     history = (len(batch), stepping.times.size)
     read_only = {name: getattr(batch, name) for name in ("velocity", "weight", "damping", "share")}
-    read_only["times"] = stepping.times
+    read_only |= {"times": stepping.times, "filters": np.concatenate([*filters, [0]])}
     return {
         "members": members,
         "progress": progress,

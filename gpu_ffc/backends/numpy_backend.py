@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpu_ffc.arrays import Array, groups_of, ragged
+from gpu_ffc.backends.angular_filter import filter_matrix
 from gpu_ffc.backends.batch import Backend, Batch, Heartbeat, Solution, Stepping
 from gpu_ffc.status import Status
 
@@ -47,6 +48,7 @@ class _Members:
     step: Array
     frame: Array  # stands in for D₀ᶻ, and follows the mean precession
     phase: Array
+    unfiltered: Array  # ∫ |D₁| dt since the last filtering
     samples_done: Array
     samples_tried: Array
     dip_span: Array  # > 0: a side step to a dip is due; < 0: it was made
@@ -147,7 +149,7 @@ class _Run:
             step=batch.first_step(self.stepping)[index],
             **{
                 name: np.zeros(count)
-                for name in ("time", "frame", "phase", "dip_span", "dip_curvature")
+                for name in ("time", "frame", "phase", "unfiltered", "dip_span", "dip_curvature")
             },
             **{name: np.zeros(count, int) for name in ("samples_done", "samples_tried")},
         )
@@ -181,7 +183,26 @@ class _Run:
         accepted = self._judge(members, trial, ~sampling & ~dipping, span)
         members.time[accepted] = end[accepted]
         members.step[accepted & (end == stop)] = self.stepping.dt or 0
+        if self.batch.filter_nodes.any():
+            self._filter(members, accepted & (members.time < self.stepping.times[-1]), span)
         return self._without_finished(members)
+
+    def _filter(self, members: _Members, stepped: Array, span: Array) -> None:
+        """Filter the members whose next step would end past their period, and bound that step."""
+        period = self.batch.filter_period[members.index]
+        rate = np.sqrt(_squared(members.moment(members.s, 1)) + members.moment(members.z, 1) ** 2)
+        members.unfiltered += np.where(stepped, span * rate, 0)
+        due = stepped & (members.unfiltered + members.step * rate > period)
+        members.step = np.where(
+            stepped & (members.step * rate > period), period / rate, members.step
+        )
+        members.unfiltered[due] = 0
+        for row in np.flatnonzero(due):
+            nodes = self.batch.filter_nodes[members.index[row]]
+            beams = self.batch.sizes[members.index[row]] - self.stepping.tracers
+            for vectors in (members.s[row, :beams], members.z[row, :beams]):
+                lines = vectors.reshape(-1, nodes)
+                lines[:] = np.einsum("ij,lj->li", filter_matrix(int(nodes)), lines)
 
     def _record(self, members: _Members, trial: _Trial, chosen: Array, span: Array) -> None:
         out, place = self.solution, (members.index[chosen], members.samples_tried[chosen])

@@ -1,6 +1,6 @@
 """Members before they have a grid: a spectrum, a coupling, damping rates and a seed each."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,9 @@ class Gas:
     weight_bar: Array  # −μ (ρ̄_ee − ρ̄_xx)
     damping: Array
     damping_bar: Array
+
+    def __getitem__(self, members: Array) -> "Gas":
+        return Gas(*(getattr(self, field.name)[members] for field in fields(self)))
 
     @property
     def group_eln(self) -> Array:
@@ -48,12 +51,17 @@ class Population:
     alpha: Array
     seed: Array
     wavenumber: Array
+    rate_scale: Array  # multiplies all damping rates, the spectrum's own included
 
     def __len__(self) -> int:
         return self.seed.size
 
     def __getitem__(self, members: Array) -> "Population":
         return Population(*(getattr(self, field.name)[members] for field in fields(self)))
+
+    def rescaled(self, coupling: Array, rates: Array) -> "Population":
+        """With μ and the damping rates multiplied by these factors."""
+        return replace(self, coupling=self.coupling * coupling, rate_scale=self.rate_scale * rates)
 
     @property
     def own_grid(self) -> Grid | None:
@@ -73,7 +81,7 @@ class Population:
         nue, nuebar, nux, nuxbar = (np.broadcast_to(given.get(s, 0.0), shape) for s in SPECIES)
         damping = np.broadcast_to(given.get("damping", self.damping[:, None, None]), shape)
         damping_bar = given.get("damping_bar", self.alpha[:, None, None] * damping)
-        coupling = self.coupling[:, None, None]
+        coupling, scale = self.coupling[:, None, None], self.rate_scale[:, None, None]
         return Gas(
             nue=nue,
             nuebar=nuebar,
@@ -81,8 +89,8 @@ class Population:
             nuxbar=nuxbar,
             weight=coupling * (nue - nux),
             weight_bar=coupling * (nuxbar - nuebar),
-            damping=damping,
-            damping_bar=np.broadcast_to(damping_bar, shape),
+            damping=scale * damping,
+            damping_bar=np.broadcast_to(scale * damping_bar, shape),
         )
 
     @cached_property

@@ -6,24 +6,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_ffc.arrays import Array
-from gpu_ffc.backends.batch import Batch, Solution
-from gpu_ffc.gas.grids import midpoint_grid
-from gpu_ffc.resolution.grid_check import matches_continuum
+from gpu_ffc.backends.batch import Solution
+from gpu_ffc.gas.grids import Grid, midpoint_grid
+from gpu_ffc.resolution.grid_check import has_false_modes, matches_continuum
+from gpu_ffc.resolution.integration import Integrator
+from gpu_ffc.resolution.present_state import growth_of_beams, growth_of_continuum
 from gpu_ffc.resolution.refinement import TIGHTEST_TOL, Refinement
 from gpu_ffc.resolution.task import Task
 from gpu_ffc.status import Status
 
-# Shares of t_end at which runs are compared. An oscillating F can agree once by chance, and at
-# evenly spaced times again, so the last gap is the others' times the golden ratio.
-CHECKPOINTS = np.array([0.9, 0.9382, 0.9764, 1])
-
-# The estimate is this many times the difference between two runs. Fine structure in angle
-# converges less regularly. Both are empirical; scripts/check_error_bars.py tests them.
-_SAFETY_SMOOTH, _SAFETY_FINE_STRUCTURE = 2, 3
+# The estimate is this many times the difference between two runs. A filtered member may converge
+# only like 1/N, which leaves twice the last difference; scripts/check_error_bars.py tests both.
+_SAFETY, _SAFETY_FILTERED = 2, 3
+# A filtered member's estimate falls by no more than this from run to run. Its errors change sign
+# erratically, so a sudden agreement may be chance.
+_FASTEST_FALL = 8
 _MOST_STALLS = 3  # runs at the tightest tolerance that do not halve the error
 _NEGLIGIBLE_DEPARTURE = 1e-2  # of the accuracy: such a run could be wrong a hundredfold and pass
 
-Solver = Callable[[Batch], Solution]
+# Takes members, their latest run and its nodes, and says which are worth refining.
+Screen = Callable[[Array, Solution, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -35,35 +37,39 @@ class Resolved:
     bins: Array
     error_estimate: Array  # NaN where the user chose the bins
     under_resolved: Array  # the grid visibly misses the continuum's linear growth
+    present_growth: Callable[[int], float]  # of one member's end state
 
 
-def on_fixed_bins(task: Task, solve: Solver, bins: int) -> Resolved:
-    """One run on midpoint bins, with no error estimate."""
-    count = len(task.population)
+def _on_fixed_bins(task: Task, integrate: Integrator, bins: int) -> Resolved:
+    """One run on midpoint bins, with no filter and no error estimate."""
+    population, settings, count = task.population, task.settings, len(task.population)
     members, grid = np.arange(count), midpoint_grid(count, bins)
-    matches = matches_continuum(task, members, grid)
-    settings = task.settings
-    tol = np.where(task.population.equal_rates, settings.working_tol, settings.unequal_rate_tol)
-    solution = solve(task.batch(members, grid, np.where(matches, task.loosened(tol), tol)))
+    gas = population.at(grid.velocity)
+    matches = matches_continuum(task, members, grid, gas)
+    matches[matches] = ~has_false_modes(task, members[matches], grid[matches], gas[matches])
+    tol = np.where(population.equal_rates, settings.working_tol, settings.unequal_rate_tol)
+    solution = integrate(task.batch(members, grid, gas, np.where(matches, task.loosened(tol), tol)))
+
+    def present_growth(member: int) -> float:
+        one = np.array([member])
+        return growth_of_beams(population[one], grid[one], solution.final_pz[member])
+
     unknown = np.full(count, np.nan)
-    return Resolved(solution, solution.status, np.full(count, bins), unknown, ~matches)
-
-
-def _compared_values(solution: Solution, checkpoints: Array, has_flux: Array) -> Array:
-    """The numbers on which two runs must agree: (members, numbers)."""
-    # The time average shows whether conversion set in at the same time, as a false mode's does not.
-    flux = np.column_stack(
-        [
-            solution.flux_factor[:, checkpoints],
-            solution.min_flux_factor,
-            solution.mean_flux_factor / 4,
-        ]
+    return Resolved(
+        solution, solution.status, np.full(count, bins), unknown, ~matches, present_growth
     )
+
+
+def _compared_values(task: Task, members: Array, solution: Solution, checkpoints: Array) -> Array:
+    """The numbers on which two runs must agree: (members, numbers)."""
+    has_flux = task.analysis.modes.has_flux[members]
+    flux = solution.flux_factor[:, checkpoints]
     survival = solution.polarization[:, checkpoints] / 2
-    survival = survival / np.where(has_flux, 4, 1)[:, None]
-    # False modes of the converted state keep the vectors tilted, differently on every grid.
-    tilt = 2 * solution.tilt_squared[:, checkpoints]
-    return np.hstack([np.where(has_flux[:, None], flux, 0), survival, tilt])
+    if not task.settings.until_settled:
+        # The time average shows whether conversion set in at the same time.
+        flux = np.column_stack([flux, solution.min_flux_factor, solution.mean_flux_factor / 4])
+        survival = survival / np.where(has_flux, 2, 1)[:, None]
+    return np.hstack([np.where(has_flux[:, None], flux, 0), survival])
 
 
 def _departure(solution: Solution, has_flux: Array) -> Array:
@@ -72,51 +78,69 @@ def _departure(solution: Solution, has_flux: Array) -> Array:
     return np.maximum(np.where(has_flux, flux, 0), np.ptp(solution.polarization, axis=1) / 2)
 
 
-def to_accuracy(task: Task, solve: Solver, checkpoints: Array) -> Resolved:
+def _to_accuracy(task: Task, integrate: Integrator, screen: Screen | None) -> Resolved:
     """Refine grid and tolerance together; the difference of the last two runs is the error bar.
 
     One run is enough where neither the continuum nor the grid lets the seed grow and the run
     confirms it. The error is then bounded by how little F has moved.
     """
-    modes = task.analysis.modes
     stays_linear, accuracy = task.stays_linear, task.settings.accuracy
     members = np.arange(stays_linear.size)
-    refinement = Refinement(
-        task, task.loosened(np.where(stays_linear, 1, 10) * task.settings.working_tol)
-    )
+    first_tol = task.loosened(np.where(stays_linear, 1, 10) * task.settings.working_tol)
+    refinement = Refinement(task, first_tol)
 
     order, batch = refinement.next_batch(members)
-    best = solve(batch)[np.argsort(order)]
-    departure = _departure(best, modes.has_flux)
+    best = integrate(batch)[np.argsort(order)]
+    departure = _departure(best, task.analysis.modes.has_flux)
     trusted = (
         stays_linear & refinement.grid_matches & (departure <= _NEGLIGIBLE_DEPARTURE * accuracy)
     )
     estimate = np.where(trusted, departure / _NEGLIGIBLE_DEPARTURE + TIGHTEST_TOL, np.inf)
-    stalls = np.zeros(stays_linear.size, int)
+    stalls, last_difference = np.zeros(members.size, int), np.zeros(members.size)
 
     while True:
         going = (estimate[members] > accuracy) & (best.status[members] == Status.OK)
         members = members[going & ~refinement.is_finest(members) & (stalls[members] < _MOST_STALLS)]
+        if screen:
+            members = members[screen(members, best[members], refinement.nodes[members])]
         if not members.size:
             break
         refinement.refine(members, best)
         members, batch = refinement.next_batch(members)
-        finer = solve(batch)
-        new, old = (
-            _compared_values(run, checkpoints, modes.has_flux[members])
-            for run in (finer, best[members])
-        )
-        safety = np.where(
-            refinement.has_fine_structure[members], _SAFETY_FINE_STRUCTURE, _SAFETY_SMOOTH
-        )
-        with np.errstate(invalid="ignore"):
-            error = safety * np.abs(new - old).max(axis=1) + TIGHTEST_TOL
+        finer, filtered = integrate(batch), refinement.filtered[members]
+        with np.errstate(invalid="ignore"):  # failed members hold anything
+            new, old = (
+                _compared_values(task, members, run, integrate.checkpoints)
+                for run in (finer, best[members])
+            )
+            difference = np.abs(new - old).max(axis=1)
+        floor = np.maximum(difference, last_difference[members] / _FASTEST_FALL)
+        error = np.where(filtered, _SAFETY_FILTERED * floor, _SAFETY * difference) + TIGHTEST_TOL
         # Chaotic motion never converges: give up when the tightest tolerance no longer helps.
         stalls[members] += (refinement.tol[members] <= TIGHTEST_TOL) & (
             error > estimate[members] / 2
         )
-        best[members], estimate[members] = finer, error
+        best[members], estimate[members], last_difference[members] = finer, error, difference
+
+    def present_growth(member: int) -> float:
+        one, pz = np.array([member]), best.final_pz[member]
+        if refinement.exact[member]:
+            population = task.population[one]
+            isotropic = Grid(np.zeros((1, 1)), np.full((1, 1), 2.0))
+            return growth_of_beams(population, population.own_grid or isotropic, pz)
+        return growth_of_continuum(
+            task, member, refinement.focus(one), refinement.nodes[member], pz
+        )
 
     converged = (estimate <= accuracy) & refinement.grid_matches
     status = np.where((best.status == Status.OK) & ~converged, Status.NOT_CONVERGED, best.status)
-    return Resolved(best, status, refinement.nodes, estimate, ~refinement.grid_matches)
+    return Resolved(
+        best, status, refinement.nodes, estimate, ~refinement.grid_matches, present_growth
+    )
+
+
+def resolve(task: Task, integrate: Integrator, screen: Screen | None = None) -> Resolved:
+    """Run on the user's bins, or refine those members that pass the screen."""
+    if task.settings.bins:
+        return _on_fixed_bins(task, integrate, task.settings.bins)
+    return _to_accuracy(task, integrate, screen)

@@ -16,6 +16,15 @@ NARROWEST_FOCUS = 1e-6  # in v
 _BISECTIONS, _NEWTON_STEPS = 23, 4
 
 
+@lru_cache(maxsize=32)
+def _gauss_rule(nodes: int) -> tuple[Array, Array, float]:
+    """Nodes and weights on [−1, 1], and the parameter of the map that spreads them."""
+    from scipy.special import roots_legendre  # slow to import
+
+    x, weights = roots_legendre(nodes)
+    return x, weights, 1 / np.cosh(_END_ERROR_EXPONENT / nodes)
+
+
 @lru_cache(maxsize=64)
 def _spread_gauss_rule(nodes: int) -> tuple[Array, Array]:
     """Gauss's rule under the arcsine map of Kosloff and Tal-Ezer, on [0, 1].
@@ -23,10 +32,7 @@ def _spread_gauss_rule(nodes: int) -> tuple[Array, Array]:
     With few nodes it is Gauss's. With many it is nearly uniform inside, which suits narrow
     resonances, and keeps its high order at the ends.
     """
-    from scipy.special import roots_legendre  # slow to import
-
-    x, weights = roots_legendre(nodes)
-    stretch = 1 / np.cosh(_END_ERROR_EXPONENT / nodes)
+    x, weights, stretch = _gauss_rule(nodes)
     weights = weights / np.sqrt(1 - (stretch * x) ** 2)
     return (1 + np.arcsin(stretch * x) / np.arcsin(stretch)) / 2, weights / weights.sum()
 
@@ -42,9 +48,11 @@ class Focus:
     def __getitem__(self, members: Array) -> "Focus":
         return Focus(self.centre[members], self.width[members], self.pull[members])
 
-    def __setitem__(self, members: Array, other: "Focus") -> None:
-        self.centre[members], self.width[members] = other.centre, other.width
-        self.pull[members] = other.pull
+    def with_spare(self, count: int) -> "Focus":
+        """With that many more foci, which have no pull yet."""
+        more = ((0, 0), (0, count))
+        width = np.pad(self.width, more, constant_values=1)
+        return Focus(np.pad(self.centre, more), width, np.pad(self.pull, more))
 
     def _foci(self) -> Iterator[tuple[Array, Array, Array]]:
         for focus in np.flatnonzero(self.pull.any(axis=0)):
@@ -62,18 +70,6 @@ class Focus:
     def _ends(self) -> list[Array]:
         return np.split(self._stretched(np.tile([-1.0, 1.0], (len(self.pull), 1))), 2, axis=1)
 
-    def total(self) -> Array:
-        """∫ density dv"""
-        first, last = self._ends()
-        return (last - first)[:, 0]
-
-    def with_another(self, centre: Array, width: float, pull: Array) -> "Focus":
-        return Focus(
-            np.column_stack([self.centre, centre]),
-            np.column_stack([self.width, np.full(len(pull), width)]),
-            np.column_stack([self.pull, pull]),
-        )
-
     def grid(self, nodes: int) -> Grid:
         """Gauss's nodes and weights in the stretched coordinate, mapped back to v."""
         fractions, weights = _spread_gauss_rule(nodes)
@@ -85,3 +81,16 @@ class Focus:
         for _ in range(_NEWTON_STEPS):
             v -= (self._stretched(v) - target) / self.density(v)
         return Grid(v, weights * (last - first) / self.density(v))
+
+    def interpolation(self, nodes: int, v: Array) -> Array:
+        """(points, nodes): takes values on a lone member's grid to the velocities v.
+
+        It is Lagrange's polynomial in the coordinate of the Gauss nodes, in barycentric form.
+        """
+        x, weights, stretch = _gauss_rule(nodes)
+        first, last = self._ends()
+        share = (self._stretched(v[None]) - first) / (last - first)
+        distance = np.sin((2 * share.T - 1) * np.arcsin(stretch)) / stretch - x
+        terms = (-1) ** np.arange(nodes) * np.sqrt((1 - x * x) * weights)
+        terms = terms / np.where(distance == 0, 1e-100, distance)
+        return terms / terms.sum(axis=1, keepdims=True)

@@ -5,6 +5,8 @@ import numpy as np
 from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.backends.batch import Solution
 from gpu_ffc.gas.population import Population
+from gpu_ffc.resolution.convergence import Resolved
+from gpu_ffc.resolution.integration import Integrator
 from gpu_ffc.resolution.sampling_check import misrepresents_continuum
 from gpu_ffc.resolution.task import Task
 from gpu_ffc.status import Status
@@ -29,7 +31,7 @@ def theory_columns(population: Population, analysis: Analysis, bins: int | None 
     }
 
 
-def history_columns(task: Task, solution: Solution, samples: Array) -> Columns:
+def _history_columns(task: Task, solution: Solution, samples: Array) -> Columns:
     defined = np.where(task.analysis.modes.has_flux & (solution.d1z[:, 0] != 0), 1, np.nan)
     flux = defined[:, None] * solution.flux_factor[:, samples]
     survival = solution.survival_probability[:, samples]
@@ -48,7 +50,7 @@ def history_columns(task: Task, solution: Solution, samples: Array) -> Columns:
     }
 
 
-def vector_columns(task: Task, solution: Solution, samples: Array) -> Columns:
+def _vector_columns(task: Task, solution: Solution, samples: Array) -> Columns:
     def vector(transverse: Array, z: Array) -> Array:
         parts = (transverse.real, transverse.imag, np.broadcast_to(z, transverse.shape))
         return np.stack(parts, axis=-1)[:, samples] / task.population.coupling[:, None, None]
@@ -61,7 +63,7 @@ def vector_columns(task: Task, solution: Solution, samples: Array) -> Columns:
     }
 
 
-def angular_columns(task: Task, solution: Solution, samples: Array) -> Columns:
+def _angular_columns(task: Task, solution: Solution, samples: Array) -> Columns:
     """ρ_ee(t) = (ρ_ee + ρ_xx)/2 + Pᶻ(t) (ρ_ee − ρ_xx)/2, with Pᶻ(0) = 1."""
     gas, own_grid = task.population.at(task.output_angles), task.population.own_grid
     spare = np.where(own_grid.width > 0, 0, np.nan) if own_grid else 0
@@ -88,6 +90,29 @@ def angular_columns(task: Task, solution: Solution, samples: Array) -> Columns:
     return columns
 
 
+def run_columns(task: Task, resolved: Resolved, integrate: Integrator) -> Columns:
+    """All that a run gives but `settled`. Failed members get NaN."""
+    solution, settings, samples = resolved.solution, task.settings, integrate.samples
+    with np.errstate(all="ignore"):  # failed members hold anything until they are blanked
+        measured = _history_columns(task, solution, samples)
+        measured["error_estimate"] = resolved.error_estimate
+        if settings.vectors:
+            measured |= _vector_columns(task, solution, samples)
+        if settings.angular:
+            measured |= _angular_columns(task, solution, samples)
+    for name, column in measured.items():
+        if not name.startswith("initial_"):
+            column[solution.status != Status.OK] = np.nan
+    return measured | {
+        "bins": resolved.bins,
+        "steps": solution.steps,
+        "rejected_steps": solution.rejected_steps,
+        "under_resolved": resolved.under_resolved,
+        "status": resolved.status,
+    }
+
+
+@np.errstate(all="ignore")  # failed members hold anything
 def is_settled(task: Task, solution: Solution, checkpoints: Array, predicted: Array) -> Array:
     """Whether the values at t_end can be taken for those at infinity.
 
@@ -99,7 +124,7 @@ def is_settled(task: Task, solution: Solution, checkpoints: Array, predicted: Ar
         solution.flux_factor[:, checkpoints],
         solution.polarization[:, checkpoints] / 2,
     )
-    steady = np.ptp(late, axis=1) <= accuracy
+    steady = (np.ptp(late, axis=1) <= accuracy) & (solution.status == Status.OK)
     tilt = solution.tilt_squared[:, checkpoints]
     # After conversion the tilt falls from its peak. Before it, any dip in the tilt is a beat.
     converted = (

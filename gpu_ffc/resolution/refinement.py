@@ -4,112 +4,143 @@ import numpy as np
 
 from gpu_ffc.arrays import Array, groups_of, ragged
 from gpu_ffc.backends.batch import Batch, Solution, joined
-from gpu_ffc.resolution import focusing
-from gpu_ffc.resolution.grid_check import matches_continuum
+from gpu_ffc.resolution.focused_grid import NARROWEST_FOCUS, Focus
+from gpu_ffc.resolution.focusing import feature_focus
+from gpu_ffc.resolution.grid_check import has_false_modes, matches_continuum
+from gpu_ffc.resolution.projection import gas_on_grid
 from gpu_ffc.resolution.task import Task
 
 TIGHTEST_TOL = 1e-14  # below this, rounding outweighs the step error
 
-# Few distinct sizes, so that many members share each array operation.
-_NODES = np.array([12, 16, *(step * 4 * 2**octave for octave in range(8) for step in (6, 8, 10))])
-_NODES = _NODES[_NODES <= 4096]
-_FEWEST_NODES_FOR_FINE_STRUCTURE = 40
+# Few distinct sizes, so that many members share each array operation. A pendulum converges
+# exponentially, so close sizes show its error. With the filter it may take a power of the size.
+_PENDULUM_NODES = np.array([12, 16, 24, 32, 48, 64, 96, 128, 192, 256])
+_FILTERED_NODES = np.array([8, 16, 32, 48, 72, 112, 168, 256, 384, 576, 864])
+_USUAL_FIRST_NODES = 32  # on the paper's map, a coarser first run only costs a third one
+_FILTERED_PULL = 0.5  # of the foci; the errors on the paper's map are least from 0.3 to 1
 _LARGEST_SMALL_SEED = 2e-3  # the pendulum neglects the seed's square, here 4e-6
-_FEWEST_NODES_TO_SHOW_RIPPLES = 64
-_LEAST_GAIN = 1.3  # in nodes per run; closer grids would share their error
-
-
-def _rounded_up(nodes: Array) -> Array:
-    return _NODES[np.minimum(np.searchsorted(_NODES, nodes), _NODES.size - 1)]
+# A pendulum's Pz alternates from node to node by less than this, once it has that many nodes.
+_RIPPLE, _FEWEST_NODES_TO_SHOW_RIPPLES = 4e-3, 64
+# Conversion can leave a steep front in Pz(v). A run with at least this many nodes shows where, and
+# the next one gets a focus there, if Pz alternates from node to node by more than this.
+_FRONTS, _FEWEST_NODES_TO_SHOW_FRONTS, _FRONT_RIPPLE = 3, 48, 3e-4
 
 
 class Refinement:
-    """Beams given by the user stay as they are; only their tolerance is refined."""
+    """A member is refined in one of three ways.
+
+    - Beams given by the user, and the one beam of an isotropic gas, are *exact*: only their
+      tolerance is refined.
+    - One damping rate and a small seed make a *pendulum*, whose P(v) stays smooth.
+    - Any other member develops fine structure in angle, and is *filtered*.
+    """
 
     def __init__(self, task: Task, first_tol: Array) -> None:
-        self._task = task
-        self._beams = task.population.own_grid
-        count = len(task.population)
+        self._task, population = task, task.population
+        self._beams = population.own_grid
+        count = len(population)
         self.tol = first_tol
         self.grid_matches = np.ones(count, bool)
         self._refinements = np.zeros(count, int)
-        # One damping rate and a small seed make a pendulum, whose P(v) stays smooth. Any other
-        # member may develop fine structure in angle.
-        pendulum = np.isfinite(task.population.common_damping) & (
-            task.population.seed <= _LARGEST_SMALL_SEED
-        )
-        self.has_fine_structure = ~pendulum & (self._beams is None)
+        self.exact = np.full(count, True) if self._beams else task.analysis.is_isotropic
+        pendulum = np.isfinite(population.common_damping) & (population.seed <= _LARGEST_SMALL_SEED)
+        self.filtered = ~pendulum & ~self.exact
         if self._beams:
             self.nodes = np.count_nonzero(self._beams.width, axis=1)
             return
+        self._features = feature_focus(task).with_spare(_FRONTS)
         self._velocity = ragged([None] * count)  # the nodes of each member's latest run
-        self._features = focusing.feature_focus(task)
-        self._initial_need = focusing.initial_need(task)
-        self._focus, nodes = focusing.covering(self._features, self._initial_need)
-        fewest = np.where(
-            self.has_fine_structure, np.maximum(nodes, _FEWEST_NODES_FOR_FINE_STRUCTURE), 0
+        # Fine structure needs a mode to start it, and precession to wind it up before it decays.
+        modes = task.analysis.modes
+        winds_up = np.abs(modes.lepton_flux) > modes.least_damping + 1 / task.settings.t_end
+        first = np.where(task.stays_linear, 16, _USUAL_FIRST_NODES) * winds_up * self.filtered
+        self.nodes = self._at_least(np.arange(count), first)
+
+    def _at_least(self, members: Array, nodes: Array) -> Array:
+        """The next sizes. A pendulum that would outgrow its own is filtered from now on."""
+        self.filtered[members] |= (nodes > _PENDULUM_NODES[-1]) & ~self.exact[members]
+        plain, filtered = (
+            sizes[np.minimum(np.searchsorted(sizes, nodes), sizes.size - 1)]
+            for sizes in (_PENDULUM_NODES, _FILTERED_NODES)
         )
-        self.nodes = np.minimum(_rounded_up(fewest), self._ceiling(np.arange(count)))
+        return np.where(self.exact[members], 1, np.where(self.filtered[members], filtered, plain))
 
     def _ceiling(self, members: Array) -> Array:
         """A first run stays below the most nodes, so that a finer one can check it."""
-        return np.where(self._refinements[members] == 0, _NODES[-1] // 2, _NODES[-1])
+        return np.where(self._refinements[members] == 0, *_FILTERED_NODES[-2:])
 
     def is_finest(self, members: Array) -> Array:
-        if self._beams:
-            return self.tol[members] <= TIGHTEST_TOL
-        return self.nodes[members] == _NODES[-1]
+        finest_grid = self.filtered[members] & (self.nodes[members] == _FILTERED_NODES[-1])
+        return np.where(self.exact[members], self.tol[members] <= TIGHTEST_TOL, finest_grid)
+
+    def focus(self, members: Array) -> Focus:
+        features = self._features[members]
+        pull = np.where(self.filtered[members], _FILTERED_PULL, 1) * ~self.exact[members]
+        return Focus(features.centre, features.width, features.pull * pull[:, None])
 
     def next_batch(self, members: Array) -> tuple[Array, Batch]:
         """The members, reordered, each on its next grid that matches the continuum."""
+        task = self._task
         if self._beams:
-            return members, self._task.batch(members, self._beams[members], self.tol[members])
+            grid = self._beams[members]
+            gas = task.population[members].at(grid.velocity)
+            return members, task.batch(members, grid, gas, self.tol[members])
         placed, batches = [], []
         while members.size:
             waiting = []
             for nodes, places in groups_of(self.nodes[members]):
                 group = members[places]
-                grid = self._focus[group].grid(nodes)
-                self.grid_matches[group] = matches_continuum(self._task, group, grid)
-                stays = self.grid_matches[group] | (nodes >= self._ceiling(group))
-                if stays.any():
-                    placed.append(group[stays])
-                    self._velocity[group[stays]] = ragged(list(grid.velocity[stays]))
+                focus = self.focus(group)
+                grid = focus.grid(nodes)
+                gas = gas_on_grid(task, group, focus, grid)
+                matches = matches_continuum(task, group, grid, gas) | self.exact[group]
+                bare = matches & ~self.filtered[group] & ~self.exact[group]
+                matches[bare] = ~has_false_modes(task, group[bare], grid[bare], gas[bare])
+                self.grid_matches[group] = matches
+                stays = matches | (nodes >= self._ceiling(group))
+                if (kept := group[stays]).size:
+                    placed.append(kept)
+                    self._velocity[kept] = ragged(list(grid.velocity[stays]))
                     batches.append(
-                        self._task.batch(group[stays], grid[stays], self.tol[group[stays]])
+                        task.batch(
+                            kept, grid[stays], gas[stays], self.tol[kept], self.filtered[kept]
+                        )
                     )
                 waiting.append(group[~stays])
             members = np.concatenate(waiting)
-            self.nodes[members] = _rounded_up(self.nodes[members] + 1)
+            self.nodes[members] = self._at_least(members, self.nodes[members] + 1)
         return np.concatenate(placed), joined(batches)
+
+    def _focus_on_front(self, member: int, final_pz: Array) -> None:
+        v, features = self._velocity[member], self._features
+        lines = final_pz[: 2 * self._task.population.groups * v.size].reshape(-1, v.size)
+        ripple = np.abs(np.diff(lines, 4)).max(axis=0) / 16
+        node = 2 + np.convolve(ripple, [1, 2, 1], "same").argmax()
+        if ripple.max() > _FRONT_RIPPLE:
+            # The newest front takes the place of the oldest.
+            width = max((v[node + 1] - v[node - 1]) / 2, NARROWEST_FOCUS)
+            for column, value in (
+                (features.centre, v[node]),
+                (features.width, width),
+                (features.pull, 1),
+            ):
+                column[member, -_FRONTS:] = *column[member, 1 - _FRONTS :], value
 
     def refine(self, members: Array, last: Solution) -> None:
         """Choose more nodes and a tighter tolerance. `last` holds every member's latest run."""
         if not self._beams:
-            self._add_nodes(members, last)
+            shows_fronts = self.filtered[members] & (
+                self.nodes[members] >= _FEWEST_NODES_TO_SHOW_FRONTS
+            )
+            for member in members[shows_fronts].tolist():
+                self._focus_on_front(member, last.final_pz[member])
+            for member in members[self.nodes[members] >= _FEWEST_NODES_TO_SHOW_RIPPLES]:
+                pz = last.final_pz[member][: self.nodes[member]]
+                self.filtered[member] |= np.abs(np.diff(pz, 4)).max() / 16 > _RIPPLE
+            self.nodes[members] = self._at_least(members, 1.3 * self.nodes[members])
         # The tolerance must fall severalfold, or the two runs share their time error.
         # A pendulum converges fast in angle, so a disagreement is likely the time step's fault.
-        tighter = np.where(
-            self._refinements[members] == 0, 10, np.where(self.has_fine_structure[members], 5, 30)
-        )
+        later = np.where(self.filtered[members], 5, 30)
+        tighter = np.where(self._refinements[members] == 0, 10, later)
         self.tol[members] = np.maximum(self.tol[members] / tighter, TIGHTEST_TOL)
         self._refinements[members] += 1
-
-    def _add_nodes(self, members: Array, last: Solution) -> None:
-        wanted = _LEAST_GAIN * self.nodes
-        for nodes, places in groups_of(self.nodes[members]):
-            group = members[places]
-            ripples = focusing.ripple(np.stack([pz[:nodes] for pz in last.final_pz[group]]))
-            if nodes >= _FEWEST_NODES_TO_SHOW_RIPPLES:
-                self.has_fine_structure[group] |= ripples.max(axis=1) > focusing.PLAINLY_ROUGH
-            group, ripples = (
-                group[self.has_fine_structure[group]],
-                ripples[self.has_fine_structure[group]],
-            )
-            if group.size:
-                velocity = np.stack(list(self._velocity[group]))
-                need = focusing.refined_need(self._focus[group], velocity, ripples)
-                need = np.maximum(need, self._initial_need[group])
-                self._focus[group], covering_nodes = focusing.covering(self._features[group], need)
-                wanted[group] = np.maximum(wanted[group], 0.9 * covering_nodes)
-        self.nodes[members] = _rounded_up(wanted[members])

@@ -18,7 +18,7 @@ _COMMON_GRID_BINS = 200  # enough for a smooth curve in a figure
 
 @dataclass(frozen=True)
 class Settings:
-    t_end: float
+    t_end: float  # 1 if until_settled: each member's rates are then scaled by its own end time
     bins: int | None  # None for automatic resolution
     accuracy: float
     method: str
@@ -28,6 +28,8 @@ class Settings:
     samples: int
     vectors: bool
     angular: str | None
+    until_settled: bool
+    attenuate: bool
 
     @property
     def working_tol(self) -> float:
@@ -67,6 +69,9 @@ class Settings:
     def attrs(self) -> dict[str, float | str]:
         """The keywords that repeat the run. Those left at None are left out."""
         keywords = asdict(self) | {"bins": self.bins or "auto", "vectors": int(self.vectors)}
+        del keywords["until_settled"], keywords["attenuate"]
+        if self.until_settled:
+            keywords |= {"t_end": "auto", "no_attenuation": int(not self.attenuate)}
         if self.bins:
             del keywords["accuracy"]
         return {key: value for key, value in keywords.items() if value is not None}

@@ -8,7 +8,7 @@ import numpy as np
 from gpu_ffc.arrays import Array
 from gpu_ffc.backends.batch import Batch
 from gpu_ffc.gas.grids import Grid
-from gpu_ffc.gas.population import Population
+from gpu_ffc.gas.population import Gas, Population
 from gpu_ffc.resolution.beams import make_batch
 from gpu_ffc.resolution.settings import Settings
 from gpu_ffc.theory.analysis import Analysis
@@ -59,8 +59,12 @@ class Task:
         loose = np.minimum(tol / np.where(modes.complete, departure, 1), settings.loosest_tol)
         return np.maximum(loose, tol)
 
-    def batch(self, members: Array, grid: Grid, tol: Array) -> Batch:
+    def batch(
+        self, members: Array, grid: Grid, gas: Gas, tol: Array, filtered: Array | bool = False
+    ) -> Batch:
         """The beams of the chosen members on their grids."""
         tracers = self.output_angles[members] if self.settings.needs_tracers else None
         merging_error = min(self.settings.accuracy, 1e-3) / 10
-        return make_batch(self.population[members], grid, tol, tracers, merging_error)
+        return make_batch(
+            self.population[members], grid, gas, tol, tracers, merging_error, filtered
+        )

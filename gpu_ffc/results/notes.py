@@ -13,7 +13,9 @@ def _note(result: xr.Dataset, chosen: xr.DataArray, text: str) -> list[str]:
 
 
 def has_values(result: xr.Dataset) -> xr.DataArray:
-    return result["status"].isin([Status.OK, Status.NOT_CONVERGED, Status.MODES_UNCERTAIN])
+    return result["status"].isin(
+        [Status.OK, Status.NOT_CONVERGED, Status.MODES_UNCERTAIN, Status.NOT_SETTLED]
+    )
 
 
 def cautions(result: xr.Dataset) -> list[str]:
@@ -62,7 +64,15 @@ def remarks(result: xr.Dataset) -> list[str]:
             result["under_resolved"] == 1,
             f"the growth rate of {bins} bins is not the continuum's (see under_resolved)",
         )
-    if "settled" in result:
+    if "attenuation" in result.data_vars:
+        notes += _note(
+            result,
+            result["attenuation"] < 1,
+            "computed with a weakened mu (see attenuation), which the error bar covers. Only the "
+            "end state carries over to the true mu: not end_time, the histories, or the lowest "
+            "and mean F",
+        )
+    if "settled" in result and result.attrs.get("t_end") != "auto":
         notes += _note(
             result,
             has_values(result) & (result["settled"] == 0),

@@ -8,7 +8,7 @@ import xarray as xr
 from gpu_ffc.results.notes import cautions, has_values, remarks
 from gpu_ffc.results.selections import as_members, is_kept
 from gpu_ffc.status import Status
-from gpu_ffc.variables import INPUT_PREFIX
+from gpu_ffc.variables import ENDING, INPUT_PREFIX
 
 _MOST_ROWS = 12
 
@@ -20,6 +20,8 @@ _SIMULATION_COLUMNS = {
     "cos_theta_min": "predicted min",
     "final_survival_probability": "survival",
     "growth_rate": "growth (1/s)",
+    "end_time": "end (s)",
+    "attenuation": "attenuation",
     "bins": "bins",
     "steps": "steps",
 }
@@ -146,6 +148,8 @@ def summary(result: xr.Dataset) -> str:
         for name, title in choices.items()
         if name in result and result[name].notnull().any()
     }
+    if result.attrs.get("t_end") != "auto":
+        columns = {name: title for name, title in columns.items() if name not in ENDING}
     counts = ", ".join(
         f"{count:,} {s.name.lower()}" for s in Status if (count := int((status == s).sum()))
     )

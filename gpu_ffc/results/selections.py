@@ -3,9 +3,11 @@
 import xarray as xr
 
 from gpu_ffc.errors import InputError
-from gpu_ffc.variables import AXES, SIMULATION, STABILITY
+from gpu_ffc.variables import AXES, ENDING, SIMULATION, STABILITY
 
-_ONE_PER_MEMBER = {name for name, each in (SIMULATION | STABILITY).items() if not each.dims}
+_ONE_PER_MEMBER = {
+    name for name, each in (SIMULATION | STABILITY | ENDING).items() if not each.dims
+}
 
 
 def unstacked_labels(result: xr.Dataset) -> xr.Dataset:

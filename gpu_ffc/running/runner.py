@@ -52,7 +52,8 @@ def _fill(store: Store, job: Job, workers: Workers, quiet: bool) -> None:
                 ] = members
             for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
                 members = running.pop(future)
-                store.write(members.start, workers.result(future))
+                columns = workers.result(future)
+                store.write(members.start, {name: columns[name] for name in job.variables})
                 shares.pop(members, None)
                 finished += len(members)
             under_way = sum(len(members) * shares.get(members, 0) for members in running.values())

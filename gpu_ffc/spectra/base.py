@@ -31,6 +31,7 @@ class Profiles:
     breaks: Array = field(default_factory=lambda: np.array([[-1.0, 1.0]]))
     # How closely theory must fit it on each panel, against the whole spectrum's integral.
     fit_tolerance: float = 1e-9
+    is_tabulated: bool = False  # then it has kinks or jumps, however smooth the rows are
 
     def __getitem__(self, rows: Array) -> "Profiles":
         return replace(

@@ -69,4 +69,4 @@ def continuous_profiles(spectra: Sequence[Sequence[Columns]], key: Array, groups
     for row, curve in zip(breaks, curves, strict=True):
         row[: curve.breaks.size] = curve.breaks
     columns = {"key": key, "curve": ragged(curves)[key]}
-    return Profiles(evaluate_curves, columns, breaks[key], _FIT_TOLERANCE)
+    return Profiles(evaluate_curves, columns, breaks[key], _FIT_TOLERANCE, is_tabulated=True)

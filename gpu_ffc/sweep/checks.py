@@ -9,9 +9,13 @@ from gpu_ffc.sweep.sweep import Sweep
 from gpu_ffc.variables import ANGULAR_CHOICES
 
 
+def _is_auto(value: Quantity) -> bool:
+    return isinstance(value, str) and value.strip().lower() == "auto"
+
+
 def checked_bins(bins: Count, sweep: Sweep) -> int | None:
     """None stands for auto."""
-    if isinstance(bins, str) and bins.strip().lower() == "auto":
+    if _is_auto(bins):
         return None
     try:
         count = units.whole_number("bins", bins, 1, limits.BINS)
@@ -43,12 +47,17 @@ def checked_settings(request: Request, sweep: Sweep) -> Settings:
     bins = checked_bins(numerics.bins, sweep)
     if bins and numerics.accuracy is not None:
         raise InputError("`accuracy` conflicts with a fixed number of `bins`; it steers bins auto")
+    until_settled = _is_auto(request.physics.t_end)
+    if until_settled and numerics.dt is not None:
+        raise InputError(
+            "`dt` conflicts with `t_end` auto, where each member has its own time scale"
+        )
     accuracy = DEFAULT_ACCURACY if numerics.accuracy is None else numerics.accuracy
     samples, angular = output.samples, output.angular
     if samples is None:
         samples = 1001 if sweep.members <= 64 else 101 if sweep.members <= 100_000 else 11
     return Settings(
-        t_end=_seconds("t_end", request.physics.t_end, sweep),
+        t_end=1.0 if until_settled else _seconds("t_end", request.physics.t_end, sweep),
         bins=bins,
         accuracy=_in_range("accuracy", accuracy, 1e-10, 0.5),
         method=units.one_of("method", numerics.method, METHODS),
@@ -58,4 +67,7 @@ def checked_settings(request: Request, sweep: Sweep) -> Settings:
         samples=units.whole_number("samples", samples, 2, limits.SAMPLES),
         vectors=bool(output.vectors),
         angular=None if angular is None else units.one_of("angular", angular, ANGULAR_CHOICES),
+        until_settled=until_settled,
+        # Fixed bins have no error bar that could cover an attenuation.
+        attenuate=until_settled and not numerics.no_attenuation and not bins,
     )

@@ -13,7 +13,8 @@ from gpu_ffc.units import format_bytes
 
 _SECONDS_PER_BEAM_STEP = 2e-8
 _THEORY_SECONDS = 1e-3
-_AUTO_BEAMS = {True: 30, False: 600}  # all runs together, by whether the rates are equal
+_AUTO_BEAMS = {True: 30, False: 200}  # all runs together, by whether the rates are equal
+_STEPS_TO_SETTLE = 3e5  # all runs together, with `t_end` auto
 _HISTORY_BYTES = 250  # per sample, with the working copies
 _BYTES_PER_BEAM = 250
 
@@ -34,7 +35,7 @@ def analysis_cost(sweep: Sweep, bins: int | None) -> Cost:
 
 
 def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
-    """Raises InputError if a member would take too many steps or too much memory."""
+    """Raises InputError if every member would take too many steps, or one too much memory."""
     sample = sweep.sample()
     grid = sample.own_grid or midpoint_grid(len(sample), 128)
     gas = sample.at(grid.velocity)
@@ -42,20 +43,22 @@ def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
     rate = (np.abs(gas.eln) * grid.width).sum(axis=1) + np.maximum(
         gas.damping, gas.damping_bar
     ).max(axis=(1, 2))
-    steps = rate * settings.t_end
+    steps = (
+        np.full(rate.size, _STEPS_TO_SETTLE) if settings.until_settled else rate * settings.t_end
+    )
     fixed_steps = settings.t_end / settings.dt if settings.dt else 0
-    most = max(steps.max(), fixed_steps)
-    if most > max(limits.ESTIMATED_STEPS, settings.max_steps):
+    fewest = max(steps.min(), fixed_steps)
+    if fewest > max(limits.ESTIMATED_STEPS, settings.max_steps):
         remedy = (
             "raise `dt`"
-            if fixed_steps > steps.max()
+            if fixed_steps > steps.min()
             else "check `mu`, `damping` and `density_unit`"
         )
         raise InputError(
-            f"`t_end` of {settings.t_end:g} s would take about {most:.1e} steps per member, over "
+            f"`t_end` of {settings.t_end:g} s would take about {fewest:.1e} steps per member, over "
             "the limit of "
-            f"{limits.ESTIMATED_STEPS:.0e}; shorten it (2.5us is a unit too), {remedy}, or raise "
-            "`max_steps`"
+            f"{limits.ESTIMATED_STEPS:.0e}; shorten it (2.5us is a unit too) or make it auto, "
+            f"{remedy}, or raise `max_steps`"
         )
 
     equal = sample.equal_rates

@@ -39,7 +39,14 @@ def simulation_job(spectrum: Spectrum, request: Request) -> Job:
     settings = checked_settings(request, sweep)
     cost = simulation_cost(sweep, settings)
 
-    recorded, axes = dict(variables.SIMULATION), _axis("time", settings.times, "time", "s")
+    taken = {*sweep.frame.dims, *sweep.frame.coords} & set(variables.ENDING)
+    if taken and settings.until_settled:
+        raise InputError(
+            f"with `t_end` auto, the name {min(map(str, taken))!r} is taken; rename yours"
+        )
+    recorded = variables.SIMULATION | {n: v for n, v in variables.ENDING.items() if n not in taken}
+    time = ("time over end_time", "1") if settings.until_settled else ("time", "s")
+    axes = _axis("time", settings.times, *time)
     if settings.vectors:
         recorded |= variables.VECTORS
         axes |= _axis("component", ["x", "y", "z"], "component in flavor space")

@@ -158,6 +158,7 @@ class Sweep:
             alpha=column("alpha", 1.0),
             seed=column("seed", 0.0),
             wavenumber=column("wavenumber", 0.0),
+            rate_scale=np.ones(members.size),
         )
 
     def sample(self, count: int = 64) -> Population:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpu_ffc.arrays import Array
+from gpu_ffc.arrays import Array, ragged
 from gpu_ffc.gas.grids import midpoint_grid
 from gpu_ffc.gas.population import Population
 from gpu_ffc.theory.crossings import beam_crossings, continuum_crossings
@@ -23,6 +23,8 @@ class Analysis:
     eln_strength: Array  # ∫ |ELN| dv, in 1/s
     sharpest_feature: Array  # (members, 2): its centre and half width; NaN if there is none
     dispersion: Dispersion
+    panel_edges: Array  # (members,) of arrays; empty for beams
+    is_isotropic: Array  # a continuum whose densities and rates do not depend on v
 
 
 def _sharpest_feature(panels: Panels) -> Array:
@@ -53,6 +55,8 @@ def analyse(population: Population, bins: int | None = None, decaying: bool = Tr
             (np.abs(gas.eln) * grid.width).sum(axis=1),
             np.full((len(population), 2), np.nan),
             dispersion,
+            ragged([np.zeros(0)] * len(population)),
+            np.zeros(len(population), bool),
         )
     panels = make_panels(population)
     dispersion = continuum_dispersion(panels, equal, wavenumber)
@@ -63,4 +67,6 @@ def analyse(population: Population, bins: int | None = None, decaying: bool = Tr
         panels.integral(np.abs(panels.gas.eln)),
         _sharpest_feature(panels),
         dispersion,
+        panels.edges(),
+        panels.are_level(),
     )

@@ -138,8 +138,17 @@ class Dispersion:
         return self.velocity * self.slope[self.member]
 
     @cached_property
+    def most_damping(self) -> Array:
+        return np.maximum.reduceat(self.damping.max(axis=0), self._first_term)
+
+    @cached_property
+    def mean_damping(self) -> Array:
+        """Weighted by |w|."""
+        return self._total(np.abs(self.weight) * self.damping) / np.maximum(self.strength, 1e-300)
+
+    @property
     def _rate_spread(self) -> Array:
-        return np.maximum.reduceat(self.damping.max(axis=0), self._first_term) - self.least_damping
+        return self.most_damping - self.least_damping
 
     @cached_property
     def uniform_damping(self) -> Array:

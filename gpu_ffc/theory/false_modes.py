@@ -1,4 +1,4 @@
-"""How dense a grid must be, at each velocity, not to invent collisional modes.
+"""Whether even bins, too many to count their modes, have false collisional ones.
 
 Near v, a grid of spacing s turns each species' integral into the continuum's plus
 
@@ -15,32 +15,25 @@ from gpu_ffc.arrays import Array
 from gpu_ffc.gas.population import Gas
 from gpu_ffc.theory.dispersion import Dispersion
 
-_DENSITIES = 4 * 2 ** (np.arange(28) / 3)  # nodes per unit of v
 
-
-def needed_density(
-    dispersion: Dispersion, members: Array, v: Array, gas: Gas, rate: Array
+def has_false_modes_at(
+    dispersion: Dispersion, members: Array, v: Array, gas: Gas, rate: Array, spacing: float
 ) -> Array:
-    """Nodes per unit of v, as (members, points), that hold false modes to the growth `rate`."""
+    """(members, points): whether bins of this spacing have a mode near v that outgrows `rate`."""
     slope = np.abs(dispersion.slope[members, None])
     omega = dispersion.slope[members, None] * v + 1j * rate[:, None]
     i0, i1, i2 = dispersion.integrals(np.repeat(members, v.size), omega.ravel()).reshape(
         3, -1, v.size
     )
     sensitivity = (1 - i2) - (1 + i0) * v**2 + 2 * i1 * v
-    needed = np.zeros(omega.shape)
-    # Each species counts as one group, with the rate of its least damped one.
-    weight, weight_bar = gas.weight.sum(axis=1), gas.weight_bar.sum(axis=1)
-    rates = gas.damping.min(axis=1), gas.damping_bar.min(axis=1)
-    with np.errstate(all="ignore"):  # with no flux there is no continuum, and nothing is needed
+    with np.errstate(all="ignore"):  # with no flux there is no continuum, and no false mode
         response = 2j * np.pi * sensitivity / (((1 + i0) * (1 - i2) + i1**2) * slope)
-        for density in _DENSITIES:
-            q, q_bar = (
-                np.exp(-2 * np.pi * density * (rate[:, None] + damping) / slope)
-                for damping in rates
-            )
-            half_sum = (q + q_bar + response * (weight * q + weight_bar * q_bar)) / 2
-            spread = np.sqrt(half_sum**2 - q * q_bar * (1 + response * gas.eln))
-            grows = np.maximum(np.abs(half_sum + spread), np.abs(half_sum - spread)) > 1
-            needed[grows] = density * _DENSITIES[1] / _DENSITIES[0]
-    return needed
+        # Each species counts as one group, with the rate of its least damped one.
+        q, q_bar = (
+            np.exp(-2 * np.pi * (rate[:, None] + damping.min(axis=1)) / (slope * spacing))
+            for damping in (gas.damping, gas.damping_bar)
+        )
+        weighted = gas.weight.sum(axis=1) * q + gas.weight_bar.sum(axis=1) * q_bar
+        half_sum = (q + q_bar + response * weighted) / 2
+        spread = np.sqrt(half_sum**2 - q * q_bar * (1 + response * gas.eln))
+        return np.maximum(np.abs(half_sum + spread), np.abs(half_sum - spread)) > 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from gpu_ffc.arrays import Array
+from gpu_ffc.arrays import Array, ragged
 from gpu_ffc.gas.population import Gas, Population
 
 ORDER = 16  # Gauss nodes per panel; a power of two, for the pairwise sums in dispersion.py
@@ -42,6 +42,21 @@ class Panels:
     @property
     def velocity(self) -> Array:
         return self.centre[:, None] + self.half_width[:, None] * NODES
+
+    def edges(self) -> Array:
+        """For each member, the array of its panels' edges."""
+        lower = np.split(self.centre - self.half_width, np.flatnonzero(np.diff(self.member)) + 1)
+        return ragged([np.concatenate([[-1], each[1:], [1]]) for each in lower])
+
+    def are_level(self) -> Array:
+        """For each member, whether no density or rate changes with v beyond rounding."""
+        first = np.searchsorted(self.member, self.member)
+        varies = np.zeros(self.member.size, bool)
+        gas = self.gas
+        for values in (gas.nue, gas.weight, gas.weight_bar, gas.damping, gas.damping_bar):
+            level = values[first, :, :1]
+            varies |= (np.abs(values - level) > 1e-14 * np.abs(level)).any(axis=(1, 2))
+        return np.bincount(self.member, varies) == 0
 
     def crossings_by_jump(self) -> tuple[Array, Array]:
         """Member and v of each edge between panels at which the ELN jumps across zero."""

@@ -161,6 +161,8 @@ inline bool run_block(Order order) {
 
 inline void __syncthreads() { emulator::wait_for(emulator::Wait::BARRIER); }
 
+inline void __syncwarp() { emulator::wait_for(emulator::Wait::SHUFFLE); }
+
 inline double __shfl_xor_sync(unsigned mask, double value, int distance) {
   if (mask != 0xffffffffu || distance < 0 || distance > 31) std::abort();
   emulator::Fiber& self = *emulator::fibers[threadIdx.x];

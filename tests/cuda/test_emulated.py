@@ -68,7 +68,9 @@ def test_a_nan_member_leaves_its_neighbour_unchanged(gpu, beams):
 def test_an_empty_batch_launches_nothing(gpu):
     backend = CudaBackend()
     gpu.launches.clear()
-    assert solve(backend, Batch(np.zeros(0, int), *[np.zeros(0)] * 7)).d1z.shape == (0, 3)
+    assert solve(
+        backend, Batch(np.zeros(0, int), *[np.zeros(0)] * 2, np.zeros(0, int), *[np.zeros(0)] * 5)
+    ).d1z.shape == (0, 3)
     assert not gpu.launches
 
 

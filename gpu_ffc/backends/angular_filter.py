@@ -1,0 +1,41 @@
+"""The filter that absorbs the finest angular scales of a grid.
+
+Free precession carries transverse ripples to ever finer scales in v, where the continuum loses
+them for good. A grid sends them back, as false modes. The filter multiplies Legendre coefficient
+n of each component of the Bloch vectors, over N Gauss nodes, by
+
+    exp[−STRENGTH (n / (N − 1))^ORDER].
+
+It leaves alone vectors that are all alike, and so the start and any rigid turn.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from gpu_ffc.arrays import Array
+
+# Chosen on the reference members of the paper's map, whose errors change by under a factor of two
+# for orders from 16 to 32, strengths from 3 to 12 and angles from 0.25 to 0.6.
+ORDER, STRENGTH = 20, 6.0
+# The filter acts whenever the two nodes farthest apart have precessed by this angle against each
+# other. A ripple reaches the grid's scale at π.
+PHASE_PER_FILTER = 0.4
+
+
+@lru_cache(maxsize=32)
+def filter_matrix(nodes: int) -> Array:
+    """(to, from), on the Gauss–Legendre nodes in ascending order."""
+    from scipy.special import roots_legendre  # slow to import
+
+    x, weights = roots_legendre(nodes)
+    degree = np.arange(nodes)
+    loss = -np.expm1(-STRENGTH * (degree / (nodes - 1)) ** ORDER)
+    touched = loss > 1e-17
+    modes = legendre.legvander(x, nodes - 1)[:, touched]
+    # einsum, since the rounding of a BLAS product may depend on its threads.
+    absorbed = np.einsum("in,jn->ij", modes * ((degree + 0.5) * loss)[touched], modes) * weights
+    matrix = np.eye(nodes) - absorbed
+    matrix[degree, degree] += 1 - matrix.sum(axis=1)  # constants pass exactly
+    return matrix

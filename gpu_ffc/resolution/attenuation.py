@@ -1,0 +1,121 @@
+"""Find end states with a weakened μ, where a ladder of runs shows that they do not depend on it.
+
+A run takes about μ/Γ steps, but its end state often has a limit as Γ/μ → 0. Each rung of the
+ladder multiplies μ by an *attenuation* below 1, and leaves the damping as it is.
+"""
+
+import numpy as np
+
+from gpu_ffc.arrays import Array, Columns, put_rows
+from gpu_ffc.gas.population import Population
+from gpu_ffc.resolution import settling
+from gpu_ffc.resolution.integration import Integrator
+from gpu_ffc.resolution.settings import Settings
+from gpu_ffc.resolution.settling import Pace
+from gpu_ffc.status import Status
+from gpu_ffc.theory.analysis import Analysis, analyse
+
+_RUNG = np.sqrt(10)  # from one attenuation to the next
+_FEWEST_RUNGS = 3  # two differences show whether they shrink
+_SEPARATION = (
+    20  # a frequency that is this far above the damping stays so; one that is not, as it is
+)
+_NEGLIGIBLE = 1e-3  # of the damping: a frequency below this may be weakened freely
+_SAME_GROWTH = 0.2  # how far a weakened mode's growth may be from what it stands for
+_SHRINKING = 0.6  # a difference this share of the last, or less, is converging; 1/_RUNG is usual
+# Of `max_steps`: the ladder makes many runs, so each gets only this share. At the default, the
+# member that uses it all takes some tens of seconds.
+_SHARE_OF_MAX_STEPS = 0.02
+
+
+def _weakened(population: Population, attenuation: Array) -> Population:
+    return population.rescaled(attenuation, np.ones(len(population)))
+
+
+def _lowest_rung(population: Population, analysis: Analysis, pace: Pace) -> Array:
+    """The strongest attenuation that keeps the order of the frequencies, and the fastest mode."""
+    modes = analysis.modes
+    d0, d1 = np.abs(modes.lepton_number), np.abs(modes.lepton_flux)
+    with np.errstate(all="ignore"):
+        # Near D₀ = 0, growth goes like √(μΓ) until Γ is below D₀² / Σ|w|.
+        ratios = np.array([d0, d1, _SEPARATION * d0**2 / modes.strength]) / pace.damping
+        attenuation = np.where(ratios > _NEGLIGIBLE, _SEPARATION / ratios, 0).max(axis=0)
+    attenuation = np.where(attenuation > 0, attenuation, 1)
+    members = np.flatnonzero((pace.growth > 0) & (pace.damping > 0))
+    attenuation[np.setdiff1d(np.arange(len(population)), members)] = 1
+    while (members := members[attenuation[members] * _RUNG**_FEWEST_RUNGS < 1]).size:
+        weak = analyse(_weakened(population[members], attenuation[members]), decaying=False).modes
+        ratio = weak.growth_rate / pace.growth[members]
+        # A collisional mode grows as before, and a fast one in proportion to μ.
+        same = np.abs(ratio - 1) <= _SAME_GROWTH
+        same |= np.abs(ratio / attenuation[members] - 1) <= _SAME_GROWTH
+        members = members[~(same & weak.complete)]
+        attenuation[members] *= _RUNG
+    return np.where(attenuation * _RUNG**_FEWEST_RUNGS < 1, attenuation, 1)
+
+
+def _distance_to_limit(differences: Array, attenuation: Array) -> Array:
+    """How far the end state may still move up to the true μ, from its last two differences."""
+    before, last = differences
+    # A difference far below the expected one is more likely a turning point than convergence.
+    converging = np.maximum(last * _SHRINKING / (1 - _SHRINKING), before / _RUNG)
+    drifting = np.maximum(before, last) * np.log(1 / attenuation) / np.log(_RUNG)
+    return np.where(last <= _SHRINKING * before, np.minimum(converging, drifting), drifting)
+
+
+def _end_state(columns: Columns) -> Array:
+    ends = [columns["final_flux_factor"], columns["final_survival_probability"]]
+    return np.nan_to_num(np.column_stack(ends))
+
+
+def _first_rung(
+    population: Population, analysis: Analysis, settings: Settings
+) -> tuple[Array, Array, Array]:
+    """Each member's attenuation, end time and the most steps that one run may take."""
+    pace, count = Pace.of(analysis), len(population)
+    attenuation, most_steps = np.ones(count), np.full(count, float(settings.max_steps))
+    weak_pace = pace
+    if settings.attenuate:
+        attenuation = _lowest_rung(population, analysis, pace)
+        most_steps *= _SHARE_OF_MAX_STEPS
+        weak_pace = Pace.of(analyse(_weakened(population, attenuation), decaying=False))
+    end_time = settling.first_end_time(population, weak_pace, settings.accuracy)
+    # A member that is beyond reach gets a brief run at its true μ, which shows it unsettled.
+    brief = settling.brief_time(pace)
+    in_reach = (weak_pace.steps(end_time) <= most_steps) | (end_time <= brief)
+    return (
+        np.where(in_reach, attenuation, 1),
+        np.where(in_reach, end_time, brief),
+        most_steps * in_reach,
+    )
+
+
+def end_states(
+    population: Population, analysis: Analysis, settings: Settings, integrate: Integrator
+) -> Columns:
+    """Each member's run until it has settled, on the lowest rung that can stand for the true μ."""
+    attenuation, end_time, most_steps = _first_rung(population, analysis, settings)
+    count = len(population)
+    members, columns = np.arange(count), dict[str, Array]()
+    last_end, differences = np.full((count, 2), np.nan), np.full((2, count), np.nan)
+    while members.size:
+        rung = attenuation[members]
+        weak = _weakened(population[members], rung)
+        found = settling.run_until_settled(
+            weak, settings, integrate, most_steps[members], end_time[members]
+        )
+        end = _end_state(found)
+        moved = np.abs(end - last_end[members]).max(axis=1)
+        differences[:, members], last_end[members] = (differences[1, members], moved), end
+        distance = np.nan_to_num(_distance_to_limit(differences[:, members], rung), nan=np.inf)
+        found["error_estimate"] += np.where(rung < 1, distance, 0)
+        short = (found["status"] == Status.OK) & (found["error_estimate"] > settings.accuracy)
+        found["status"][short] = Status.NOT_CONVERGED
+        put_rows(columns, members, found | {"attenuation": rung})
+
+        higher = np.where(rung * _RUNG**1.5 > 1, 1, rung * _RUNG)
+        attenuation[members], end_time[members] = higher, found["end_time"]
+        members = members[
+            short & (rung < 1) & (found["steps"] * higher / rung <= most_steps[members])
+        ]
+    return columns

@@ -1,0 +1,64 @@
+"""Hand batches to a backend, and screen what goes in and what comes out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_ffc import limits
+from gpu_ffc.arrays import Array
+from gpu_ffc.backends.batch import Backend, Batch, Heartbeat, Solution, Stepping
+from gpu_ffc.resolution.alignment import AlignedBatch
+from gpu_ffc.resolution.settings import Settings
+from gpu_ffc.status import Status
+
+# Shares of t_end at which runs are compared. An oscillating F can agree once by chance, and at
+# evenly spaced times again, so the last gap is the others' times the golden ratio.
+_CHECKPOINTS = np.array([0.9, 0.9382, 0.9764, 1])
+# With t_end auto, a member must stand still from the first of these shares on.
+_LATE = np.array([0.7, 0.7382, 0.7764, 0.8, 0.8618])
+# No Bloch vector can lengthen, and the largest seed starts one at √2.
+_IMPOSSIBLE_LENGTH = 1.5
+
+
+def _estimated_steps(batch: Batch, t_end: float) -> Array:
+    """A step covers about one radian of the fastest precession, or one e-fold of decay."""
+    d0, d1 = (np.abs(batch.member_sums(batch.weight * batch.velocity**n)) for n in (0, 1))
+    damping = np.maximum.reduceat(batch.damping, batch.starts)
+    return t_end * (np.maximum(d0 * batch.d0_coupling, d1) + damping)
+
+
+class Integrator:
+    """`samples`, `checkpoints` and `late` say where those times are among a solution's."""
+
+    def __init__(
+        self, settings: Settings, tracers: int, backend: Backend, heartbeat: Heartbeat
+    ) -> None:
+        shares = np.union1d(_CHECKPOINTS, _LATE) if settings.until_settled else _CHECKPOINTS
+        times = np.union1d(settings.times, settings.t_end * shares)
+        self.samples = np.searchsorted(times, settings.times)
+        self.checkpoints = np.searchsorted(times, settings.t_end * _CHECKPOINTS)
+        self.late = np.searchsorted(times, settings.t_end * shares)
+        self._stepping = Stepping(times, settings.method, settings.dt, settings.max_steps, tracers)
+        self._backend, self._heartbeat = backend, heartbeat
+        # For the progress bar: each call is guessed to do this share of the work that is left.
+        self._share = 0.1 if settings.until_settled else 1 if settings.bins else 0.5
+        self._left = 1.0
+
+    def __call__(self, batch: Batch) -> Solution:
+        stepping, aligned = self._stepping, AlignedBatch(batch)
+        # A hopeless member is not integrated, so that it cannot hold up the others.
+        most_steps = max(limits.ESTIMATED_STEPS, stepping.max_steps)
+        hopeless = _estimated_steps(aligned.batch, stepping.times[-1]) > most_steps
+        moves = np.repeat(~hopeless, batch.sizes)
+        batch = replace(aligned.batch, weight=batch.weight * moves, damping=batch.damping * moves)
+
+        left, share = self._left, self._left * self._share
+        solution = self._backend.solve(
+            batch, stepping, lambda done: self._heartbeat(1 - left + share * done)
+        )
+        self._left -= share
+        # Too loose a tolerance lets vectors grow, often long before they overflow.
+        blown_up = [not np.abs(pz).max() <= _IMPOSSIBLE_LENGTH for pz in solution.final_pz]
+        status = np.where(blown_up, Status.NON_FINITE, solution.status)
+        status = np.where(hopeless, Status.OUT_OF_STEPS, status)
+        return replace(aligned.restored(solution, stepping.times), status=status)

@@ -1,0 +1,60 @@
+"""Whether the state that a run ends in is itself unstable."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.gas.grids import Grid
+from gpu_ffc.gas.population import Gas, Population
+from gpu_ffc.resolution.focused_grid import Focus
+from gpu_ffc.resolution.task import Task
+from gpu_ffc.theory.dispersion import continuum_dispersion, grid_dispersion
+from gpu_ffc.theory.modes import Modes, find_modes
+from gpu_ffc.theory.panels import NODES, Panels
+
+_NODES_PER_PANEL = 6  # a panel's polynomial of degree 15 follows Pz over this many nodes
+
+
+def _converted(gas: Gas, pz: Array, pz_bar: Array) -> Gas:
+    return replace(gas, weight=gas.weight * pz, weight_bar=gas.weight_bar * pz_bar)
+
+
+def _growth(modes: Modes) -> float:
+    """Infinite if a growing mode was counted but not found."""
+    return float(modes.growth_rate[0]) if modes.complete[0] else np.inf
+
+
+def growth_of_beams(member: Population, grid: Grid, final_pz: Array) -> float:
+    """The growth rate of one member's end state, as the beams that it ran on."""
+    gas = member.at(grid.velocity)
+    present = np.broadcast_to(grid.width[:, None] > 0, gas.weight.shape)
+    pz = np.ones(present.shape)
+    pz[present] = final_pz[: present.sum()]
+    pz_bar = pz.copy()  # with equal rates the species move alike
+    if not member.equal_rates[0]:
+        has_beam = gas.weight_bar * grid.width[:, None] != 0
+        pz_bar[has_beam] = final_pz[present.sum() :][: has_beam.sum()]
+    dispersion = grid_dispersion(
+        grid, _converted(gas, pz, pz_bar), member.equal_rates, member.wavenumber
+    )
+    return _growth(find_modes(dispersion))
+
+
+def growth_of_continuum(task: Task, index: int, focus: Focus, nodes: int, final_pz: Array) -> float:
+    """The growth rate of one member's end state, with Pz interpolated between its nodes."""
+    member = task.population[np.array([index])]
+    cuts = focus.grid(nodes).velocity[0, _NODES_PER_PANEL // 2 :: _NODES_PER_PANEL]
+    edges = np.union1d(task.analysis.panel_edges[index], cuts)
+    centre, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+    v = centre[:, None] + half[:, None] * NODES
+    owner = np.zeros(centre.size, int)
+
+    species = 1 if member.equal_rates[0] else 2
+    lines = final_pz[: species * member.groups * nodes].reshape(species, member.groups, nodes)
+    to_panels = focus.interpolation(nodes, v.ravel()).reshape(*v.shape, nodes)
+    pz = np.einsum("pvn,sgn->spgv", to_panels, lines)
+    gas = _converted(member[owner].at(v), pz[0], pz[-1])
+    panels = Panels(owner, centre, half, gas, too_rough=np.zeros(1, bool))
+    dispersion = continuum_dispersion(panels, member.equal_rates, member.wavenumber)
+    return _growth(find_modes(dispersion, decaying=False))
