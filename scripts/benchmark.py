@@ -235,6 +235,31 @@ def scaling(arguments: argparse.Namespace) -> None:
     print(f"  members {many / few:.2f}  (from {arguments.map_size**2}, at the defaults)")
 
 
+def weak_damping(arguments: argparse.Namespace) -> None:
+    mu, weaker = 3e10, 1 if arguments.quick else 10
+    print("\nWeak damping at alpha = 0.9: seconds, nodes, status and F")
+
+    def compare(name: str, runs: dict[float, dict[str, Any]]) -> None:
+        figures, seconds = [], []
+        for ratio, options in runs.items():
+            took, result = timed(ffc.case(name), alpha=0.9, damping=ratio * mu, **options)
+            seconds.append(took)
+            figures.append(
+                f"{ratio:.0e}: {took:6.2f} s {int(result['bins']):4} "
+                f"{ffc.Status(int(result['status'])).name.lower()} "
+                f"{float(result['final_flux_factor']):.5f} +- {float(result['error_estimate']):.0e}"
+            )
+        print(f"  {name}  {'   '.join(figures)}   {seconds[1] / seconds[0]:5.1f}x", flush=True)
+
+    print(" damping x t_end = 6.25, at two values of damping / mu")
+    for name in "ABCD":
+        ratios = (1e-3 / weaker**2, 1e-4 / weaker**2)
+        compare(name, {ratio: {"t_end": 6.25 / (ratio * mu)} for ratio in ratios})
+    print(" t_end auto")
+    for name in "ABD":
+        compare(name, {ratio: {"t_end": "auto"} for ratio in (1e-5, 1e-9)})
+
+
 def energy_groups(arguments: argparse.Namespace) -> None:
     print("\nEnergy groups: time per member, and over that of two groups")
     v = np.linspace(-1, 1, 41)
@@ -283,7 +308,7 @@ def processor_name() -> str:
 
 
 def main() -> None:
-    sections = ("equal", "unequal", "kernel", "scaling", "groups", "threads")
+    sections = ("equal", "unequal", "kernel", "scaling", "weak", "groups", "threads")
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
@@ -306,6 +331,7 @@ def main() -> None:
         "unequal": lambda: compare(arguments, 0.9),
         "kernel": lambda: kernel_rates(arguments),
         "scaling": lambda: scaling(arguments),
+        "weak": lambda: weak_damping(arguments),
         "groups": lambda: energy_groups(arguments),
         "threads": lambda: threading(arguments),
     }

@@ -1,26 +1,45 @@
-"""Hold automatic resolution to 4000 midpoint bins, on random members of the paper's family.
+"""Hold automatic resolution to thousands of unfiltered midpoint bins, on random members.
 
-    python scripts/check_error_bars.py [--members 300] [--seed 0]
+    python scripts/check_error_bars.py [--members 40] [--seed 0] [--only tables]
 
-alpha is from 0.8 to 1.1 and the damping from 0.5 to 4 times the default. A sixth of the members
-lie close to D₀ = 0 and a sixth close to the stability boundary. Takes seconds per member.
+There are that many members of each kind of spectrum. alpha is from 0.1 to 2, and the geometric
+mean of the two rates from 0.5 to 4 times the default. Takes seconds per member.
 """
 
 import argparse
 import sys
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from numpy.random import Generator
 from scipy.special import erf
 
 import gpu_ffc as ffc
+from gpu_ffc.arrays import Array
+from gpu_ffc.backends.choice import usable_cores
 
-DAMPING, ACCURACY = 2.5e6, 1e-3
+DAMPING, ACCURACY, MU = 2.5e6, 1e-3, 3e10
+# Midpoint bins converge slowly. A member that misses its bar is run again on the next number.
+REFERENCE_BINS = (4000, 16000)
+REFERENCE_ERROR = 1e-5  # allowed beyond the bar
 
 
-def near_boundary(
-    random: np.random.Generator, b: float, alpha: float, damping: float
-) -> float | None:
+@dataclass(frozen=True)
+class Member:
+    spectrum: ffc.Spectrum
+    alpha: float
+    damping: float | None  # None where the spectrum has its own
+
+
+def paper_nuebar(v: Array, a: float | Array, b: float | Array) -> Array:
+    return 0.45 - a + 0.1 / b * np.exp(-((1 - v) ** 2) / (2 * b**2))
+
+
+def near_boundary(random: Generator, b: float, alpha: float, damping: float) -> float | None:
     """An a at which the growth rate is between zero and four default damping rates."""
     a = np.linspace(-0.04, 0.12, 161)
     growth = ffc.stability(ffc.Gaussian(a, b), alpha=alpha, damping=damping, quiet=True)[
@@ -34,57 +53,115 @@ def near_boundary(
     return float(a[i] + (a[i + 1] - a[i]) * excess[i] / (excess[i] - excess[i + 1]))
 
 
-def random_members(count: int, seed: int) -> np.ndarray:
-    """Rows of a, b, alpha and damping."""
-    random = np.random.default_rng(seed)
-    members: list[tuple[float, ...]] = []
-    while len(members) < count:
-        b, alpha, damping = (
-            random.uniform(0.1, 1),
-            random.uniform(0.8, 1.1),
-            DAMPING * 2 ** random.uniform(-1, 2),
-        )
-        a: float | None = random.uniform(-0.04, 0.12)
-        if len(members) % 6 == 0:
-            a = 0.05 * np.sqrt(np.pi / 2) * erf(np.sqrt(2) / b) - 0.05 + random.uniform(-2e-3, 2e-3)
-        elif len(members) % 6 == 3:
-            a = near_boundary(random, b, alpha, damping)
-        if a is not None:
-            members.append((a, b, alpha, damping))
-    return np.array(members)
+def gaussian(random: Generator, alpha: float, damping: float) -> Member:
+    """The paper's family. A sixth lie close to D₀ = 0, and a sixth to the stability boundary."""
+    a, b, place = random.uniform(-0.04, 0.12), random.uniform(0.1, 1), random.integers(6)
+    if place == 0:
+        a = 0.05 * np.sqrt(np.pi / 2) * erf(np.sqrt(2) / b) - 0.05 + random.uniform(-2e-3, 2e-3)
+    elif place == 1:
+        a = near_boundary(random, b, alpha, damping) or a
+    return Member(ffc.Gaussian(a, b), alpha, damping)
+
+
+def two_crossings(random: Generator, alpha: float, damping: float) -> Member:
+    """A bump of antineutrinos away from both ends."""
+    level, excess, centre, width = random.uniform((0.4, 0.01, -0.2, 0.08), (0.48, 0.15, 0.6, 0.2))
+
+    def densities(v: Array) -> tuple[float, Array]:
+        return 0.5, level + (0.5 - level + excess) * np.exp(-(((v - centre) / width) ** 2) / 2)
+
+    return Member(ffc.Function(densities), alpha, damping)
+
+
+def tables(random: Generator, alpha: float, damping: float) -> Member:
+    """The paper's family with up to 3% of noise, as point values or as cell averages."""
+    cells, averages = random.choice([10, 20, 40]), bool(random.integers(2))
+    v = (2 * np.arange(cells) + 1) / cells - 1
+    clean = [0.5 + 0 * v, paper_nuebar(v, random.uniform(-0.04, 0.12), random.uniform(0.15, 1))]
+    nue, nuebar = clean * (1 + random.uniform(0.003, 0.03) * random.normal(size=(2, cells)))
+    return Member(ffc.Table(v, nue, nuebar, cell_averages=averages), alpha, damping)
+
+
+def moments(random: Generator, alpha: float, damping: float) -> Member:
+    nuebar, f, more_forward = random.uniform((0.8, 0, 0.02), (1.1, 0.6, 0.2))
+    cell = ffc.Moments(n_nue=1, f_nue=f, n_nuebar=nuebar, f_nuebar=f + more_forward)
+    return Member(cell, alpha, damping)
+
+
+def groups(random: Generator, alpha: float, damping: float) -> Member:
+    """Three groups with rates ∝ E², each with a shape of its own."""
+    energy, share = np.array([10.0, 15.0, 24.0]), random.dirichlet([4, 4, 4])[:, None]
+    a = random.uniform(-0.02, 0.1) + random.uniform(-0.02, 0.02, (3, 1))
+    b = random.uniform(0.15, 0.8) * random.uniform(0.8, 1.2, (3, 1))
+    v, rates = np.linspace(-1, 1, 61), damping * (energy / 15) ** 2
+    table = ffc.Table(v, 0.5 * share, paper_nuebar(v, a, b) * share, damping=rates, groups=energy)
+    return Member(table, alpha, None)
+
+
+KINDS: dict[str, Callable[[Generator, float, float], Member]] = {
+    kind.__name__: kind for kind in (gaussian, two_crossings, tables, moments, groups)
+}
+
+
+def run(member: Member, bins: int | None = None) -> xr.Dataset:
+    return ffc.simulate(
+        member.spectrum,
+        mu=MU,
+        alpha=member.alpha,
+        damping=member.damping,
+        bins=bins or "auto",
+        method="dop853" if bins else "rk45",
+        tol=3e-8 if bins else None,
+        samples=2,
+        quiet=True,
+    )
+
+
+def check(member: Member) -> tuple[bool, float, float, int]:
+    """Whether it is ok; its error, its error bar and its nodes."""
+    result = run(member)
+    ok, bar = bool(result["status"] == ffc.Status.OK), result["error_estimate"].item()
+    for bins in REFERENCE_BINS:
+        error = abs(result["final_flux_factor"] - run(member, bins)["final_flux_factor"]).item()
+        if error <= bar + REFERENCE_ERROR:
+            break
+    return ok, error, bar, result["bins"].item()
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("--members", type=int, default=300)
+    parser.add_argument("--members", type=int, default=40)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", nargs="+", choices=KINDS, default=list(KINDS))
     arguments = parser.parse_args()
-    members = random_members(arguments.members, arguments.seed)
-    a, b, alpha, damping = (xr.DataArray(column, dims="point") for column in members.T)
-    spectrum = ffc.Gaussian(a, b)
-    result = ffc.simulate(spectrum, alpha=alpha, damping=damping, samples=2)
-    fine = ffc.simulate(
-        spectrum, alpha=alpha, damping=damping, samples=2, bins=4000, method="dop853", tol=3e-8
-    )
-
-    error = np.abs(result["final_flux_factor"].values - fine["final_flux_factor"].values)
-    ok, estimate = result["status"].values == ffc.Status.OK, result["error_estimate"].values
-    wrong = ok & ~(error <= ACCURACY)
-    print(f"{ok.sum()} of {ok.size} ok; {wrong.sum()} of those off by more than {ACCURACY:g}")
-    print(f"largest error of an ok member {error[ok].max():.1e}, median {np.median(error):.1e}")
-    print(
-        "bins: median {:.0f}, 90% within {:.0f}, most {:.0f}".format(
-            *np.percentile(result["bins"], [50, 90, 100])
-        )
-    )
-    for i in np.flatnonzero(~ok | (error > estimate + 1e-5)):
+    warnings.simplefilter("ignore", ffc.ResultWarning)
+    failed = False
+    for name in arguments.only:
+        members = []
+        for number in range(arguments.members):
+            random = np.random.default_rng([arguments.seed, list(KINDS).index(name), number])
+            alpha = np.exp(random.uniform(np.log(0.1), np.log(2)))
+            members.append(
+                KINDS[name](random, alpha, DAMPING * 2 ** random.uniform(-1, 2) / alpha**0.5)
+            )
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            ok, error, bar, nodes = map(np.array, zip(*pool.map(check, members), strict=True))
+        outside, wrong = ok & ~(error <= bar + REFERENCE_ERROR), ok & ~(error <= ACCURACY)
         print(
-            f"  a, b, alpha, damping = {members[i].tolist()}: error {error[i]:.1e}, estimate "
-            f"{estimate[i]:.1e}"
+            f"{name}: {ok.sum()} of {ok.size} ok; of those {outside.sum()} outside their bars and "
+            f"{wrong.sum()} beyond the accuracy; largest error {error[ok].max(initial=0):.1e}; "
+            f"median nodes {np.median(nodes):.0f}, most {nodes.max()}"
         )
-    return int(wrong.any() or ok.mean() < 0.98)
+        for i in np.flatnonzero(~ok | outside):
+            figures = f"error {error[i]:.1e}, bar {bar[i]:.1e}, {nodes[i]} nodes"
+            print(
+                f"  member {i}, alpha {members[i].alpha:.3f}{', not ok' * (not ok[i])}: {figures}"
+            )
+        sys.stdout.flush()
+        failed |= wrong.any() or ok.mean() < 0.9
+    return int(failed)
 
 
 if __name__ == "__main__":

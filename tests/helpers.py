@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +62,22 @@ def member(beams, tol=1e-7, tilt=1e-2):
         damping=1e-3 * (1 + np.arange(beams) % 2),
         tilt=tilt * (1 + v),
         share=np.full(beams, 1 / beams),
+    )
+
+
+def filtered_member(nodes, lines=2, tracers=0):
+    """Like `member`, with lines on Gauss nodes, and so many tracers behind them."""
+    v, w = np.polynomial.legendre.leggauss(nodes)
+    nue, nuebar = family(v, 0.06, 0.2)
+    weights = np.r_[np.tile(np.r_[nue * w, -nuebar * w], lines // 2) * 2 / lines, np.zeros(tracers)]
+    line = np.arange(weights.size) // nodes
+    return replace(
+        member(weights.size, tol=1e-5),
+        filter_nodes=np.array([nodes]),
+        velocity=np.r_[np.tile(v, lines), np.full(tracers, 0.3)],
+        weight=weights,
+        damping=1e-3 * (1 + line),
+        tilt=0.5 * (line % 2 == 0),
     )
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import assert_solutions_agree, member, solve
+from helpers import assert_solutions_agree, filtered_member, member, solve
 from scipy.integrate import solve_ivp
 
 from gpu_ffc import BackendError, Status
@@ -48,9 +48,43 @@ def test_instruction_sets_agree_with_numpy(instruction_set, method):
     if instruction_set not in cpu.CpuBackend().instruction_sets:
         pytest.skip("not on this processor")
     batch = joined([member(beams) for beams in (1, 2, 3, 7, 8, 9, 33, 150)])
+    batch = joined([batch, filtered_member(8, tracers=1), filtered_member(24, 4, tracers=1)])
     options = {"t_end": 250, "samples": 6, "method": method, "tracers": 1}
     compiled = solve(cpu.CpuBackend(instruction_set), batch, **options)
     assert_solutions_agree(compiled, solve(NumpyBackend(), batch, **options), atol=1e-9)
+
+
+def test_the_filter_absorbs_the_ripples_that_a_grid_sends_back(backend):
+    """Free precession winds a smooth tilt up to the grid's scale in about 30 radians."""
+    v, w = np.polynomial.legendre.leggauss(32)
+    batch = replace(
+        filtered_member(32),
+        weight=np.r_[1e-6 * w, 0 * w],
+        damping=np.zeros(64),
+        tilt=1e-3 * np.tile((1 - v**2) ** 4, 2),
+        tol=np.array([1e-5]),
+    )
+    # One heavy, untilted beam behind the lines drives the precession, and stays put at v = 1.
+    heavy = replace(member(1), velocity=np.ones(1), weight=np.ones(1), tilt=np.zeros(1))
+    beams = ("velocity", "weight", "damping", "tilt", "share")
+    batch = replace(
+        batch,
+        sizes=batch.sizes + 1,
+        **{name: np.r_[getattr(batch, name), getattr(heavy, name)] for name in beams},
+    )
+    options = {"t_end": 120, "samples": 41, "tracers": 1}
+    plain = solve(backend, replace(batch, filter_nodes=np.zeros(1, int)), **options)
+    filtered = solve(backend, batch, **options)
+    np.testing.assert_allclose(filtered.tilt_squared[0, :4], plain.tilt_squared[0, :4], rtol=1e-3)
+    assert plain.tilt_squared[0, -1] > 0.9 * plain.tilt_squared[0, 0]
+    assert filtered.tilt_squared[0, -1] < 1e-3 * plain.tilt_squared[0, 0]
+
+
+def test_the_filter_leaves_a_rigid_turn_alone(backend):
+    batch = replace(filtered_member(16), damping=np.zeros(32), tilt=np.full(32, 0.3))
+    solution = solve(backend, batch, 200)
+    np.testing.assert_allclose(solution.final_pz[0], 1, atol=1e-4)
+    assert np.ptp(solution.final_pz[0]) < 1e-4
 
 
 def test_an_instruction_set_that_is_not_there_is_refused():

@@ -69,6 +69,33 @@ def test_equal_rates_that_make_no_pendulum_converge_too(slope, seed):
     assert abs(result.final_flux_factor - fine.final_flux_factor) <= result.error_estimate <= 1e-3
 
 
+def test_a_member_that_converges_slowly_stays_within_its_error_bar():
+    result = simulate(ffc.Gaussian(0.0288, 0.389), alpha=1.1, samples=2)
+    assert abs(result.final_flux_factor - 0.74557) <= result.error_estimate <= 1e-3
+
+
+def test_ten_times_weaker_damping_needs_no_more_nodes():
+    strong, weak = (
+        simulate(ffc.case("A"), alpha=0.9, damping=rate, t_end=6.25 / rate, samples=2)
+        for rate in (2.5e6, 2.5e5)
+    )
+    assert strong.bins == weak.bins <= 48
+    assert abs(weak.final_flux_factor - 0.1240969) <= 1e-4  # 4096 unfiltered nodes at Γ = 3e4
+
+
+def test_a_table_with_jumps_converges():
+    """Its content is projected onto the nodes, so even a coarse grid has its exact D₀ and D₁."""
+    table = ffc.Table([-2 / 3, 0, 2 / 3], 0.5, [0.4, 0.38, 0.66], cell_averages=True)
+    options = {"alpha": 0.9, "t_end": "0.4us", "samples": 2, "vectors": True}
+    result, fine = (
+        simulate(table, **options),
+        simulate(table, bins=3000, method="dop853", **options),
+    )
+    assert result.lepton_flux_vector[0, 2] == pytest.approx(result.lepton_flux.item(), rel=1e-8)
+    assert (result.status, fine.final_flux_factor < 0.9) == (0, True)
+    assert abs(result.final_flux_factor - fine.final_flux_factor) <= result.error_estimate + 1e-5
+
+
 def test_a_finer_accuracy_is_reached():
     result = simulate(ffc.case("B"), accuracy=1e-6, samples=2)
     assert result.error_estimate <= 1e-6
@@ -76,7 +103,7 @@ def test_a_finer_accuracy_is_reached():
 
 
 def test_a_member_that_cannot_reach_the_accuracy_says_so(monkeypatch):
-    monkeypatch.setattr(refinement, "_NODES", np.array([12, 16, 24, 32, 48, 64]))
+    monkeypatch.setattr(refinement, "_FILTERED_NODES", np.array([8, 16, 24]))
     with pytest.warns(ffc.ResultWarning, match="1 of 2 members: not_converged"):
         result = simulate(ffc.case("C"), alpha=[1, 0.9], samples=2)
     assert list(result.status.values) == [ffc.Status.OK, ffc.Status.NOT_CONVERGED]

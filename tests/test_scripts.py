@@ -39,7 +39,8 @@ def test_the_benchmark_runs_and_its_peer_is_accurate(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*F is undefined")
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/spectra.md", "docs/theory.md", "docs/options.md"]
+    "page",
+    ["README.md", "docs/spectra.md", "docs/theory.md", "docs/options.md", "docs/end-states.md"],
 )
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

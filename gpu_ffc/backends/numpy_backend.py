@@ -48,6 +48,7 @@ class _Members:
     step: Array
     frame: Array  # stands in for D₀ᶻ, and follows the mean precession
     phase: Array
+    slope: Array  # dD₁ᶻ/dt at the end of the last step
     unfiltered: Array  # ∫ |D₁| dt since the last filtering
     samples_done: Array
     samples_tried: Array
@@ -75,8 +76,7 @@ class _Trial:
     s: Array
     z: Array
     error: Array
-    start_rise: Array  # h dD₁ᶻ/dt
-    end_rise: Array
+    end_rise: Array  # h dD₁ᶻ/dt
     turn: Array  # the mean angle by which the transverse parts turn in h
 
 
@@ -103,9 +103,7 @@ def _try_step(members: _Members, span: Array, method: str) -> _Trial:
         fifth, third = error_squared(DOP853.E5), error_squared(DOP853.E3)
         error = np.where(fifth == 0, 0, fifth / np.sqrt(fifth + 0.01 * third))
     turn = (s.real * s_stages[-1].imag - s.imag * s_stages[-1].real).sum(1) / _squared(s).sum(1)
-    return _Trial(
-        s, z, error, members.moment(z_stages[0], 1), members.moment(z_stages[-1], 1), turn
-    )
+    return _Trial(s, z, error, members.moment(z_stages[-1], 1), turn)
 
 
 class _Run:
@@ -149,7 +147,15 @@ class _Run:
             step=batch.first_step(self.stepping)[index],
             **{
                 name: np.zeros(count)
-                for name in ("time", "frame", "phase", "unfiltered", "dip_span", "dip_curvature")
+                for name in (
+                    "time",
+                    "frame",
+                    "phase",
+                    "slope",
+                    "unfiltered",
+                    "dip_span",
+                    "dip_curvature",
+                )
             },
             **{name: np.zeros(count, int) for name in ("samples_done", "samples_tried")},
         )
@@ -256,7 +262,8 @@ class _Run:
 
         start, end = members.moment(members.z, 1), members.moment(trial.z, 1)
         ends = [
-            self.batch.flux_scale[index] * x for x in (start, end, trial.start_rise, trial.end_rise)
+            self.batch.flux_scale[index] * x
+            for x in (start, end, span * members.slope, trial.end_rise)
         ]
         accepted = passed & ~self._plan_dips(members, passed, ends, span)
         members.step = np.where(accepted | rejected, span * factor, members.step)
@@ -268,6 +275,7 @@ class _Run:
         np.maximum.at(out.lepton_drift, index[accepted], drift[accepted])
         out.steps[index] += accepted
         members.s[accepted], members.z[accepted] = trial.s[accepted], trial.z[accepted]
+        members.slope = np.where(accepted, trial.end_rise / span, members.slope)
         members.phase += np.where(accepted, span * members.frame, 0)
         follows = accepted & (_squared(trial.s).sum(axis=1) > decayed)
         members.frame -= np.where(follows, 0.1 * trial.turn / span, 0)

@@ -100,7 +100,7 @@ def choose_variable(result: xr.Dataset, variable: str | None) -> str:
 
 def troubles(result: xr.Dataset) -> list[tuple[str, str, xr.DataArray]]:
     """The name, marker and members of each kind of member that must be marked."""
-    markers = {Status.PENDING: ".", Status.NOT_CONVERGED: "+"}
+    markers = {Status.PENDING: ".", Status.NOT_CONVERGED: "+", Status.NOT_SETTLED: "^"}
     kinds = [
         (s.name.lower().replace("_", " "), markers.get(s, "x"), result["status"] == s)
         for s in Status

@@ -9,21 +9,29 @@ from gpu_ffc.plots import labels
 from gpu_ffc.results.selections import is_kept
 
 MOST_MEMBERS = 8
+_WIDEST_LINEAR_SPREAD = 30  # of the members' end times; beyond it the axis is logarithmic
+_SECONDS = "time in seconds"  # with spaces, so that no label can have this name
 _TIME_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"), (1e-12, "ps"))
 
 
 def draw_series(figure: Figure, result: xr.Dataset) -> None:
     figure.set_size_inches(6.8, 5.6)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    t_end = float(result["time"][-1])
+    # With t_end auto, `time` is a share of each member's own end time.
+    own_ends = result.attrs.get("t_end") == "auto" and "end_time" in result
+    times = result["time"] * (result["end_time"] if own_ends else 1)
+    result = result.assign({_SECONDS: times})
+    ends = times.isel(time=-1)
+    t_end = float(ends.max()) if ends.notnull().any() else 1.0
     seconds, unit = next((pair for pair in _TIME_UNITS if t_end >= pair[0] / 2), _TIME_UNITS[-1])
-    time = result["time"].values / seconds
     shown = "flux_factor" if labels.flux_is_defined(result) else "survival_probability"
 
     handles, guides = [], {}
     parts, _ = labels.parts_along(result, list(map(str, result["status"].dims)), MOST_MEMBERS)
     for number, (label, member) in enumerate(part for part in parts if is_kept(part[1])):
-        color = f"C{number}"
+        color, time = f"C{number}", member[_SECONDS].values / seconds
+        if own_ends and member["attenuation"] < 1:
+            label += rf" ($\mu$ × {float(member['attenuation']):.2g})"
         label = " ".join([label, *(f"({name})" for name, _, _ in labels.troubles(member))]).strip()
         handles += top.plot(
             time, labels.shown_values(member, shown), color=color, label=label or "simulation"
@@ -50,8 +58,11 @@ def draw_series(figure: Figure, result: xr.Dataset) -> None:
     bottom.set(
         xlabel=f"$t$ ({unit})",
         ylabel=labels.symbol(result["transverse_flux"]),
-        xlim=(time[0], time[-1]),
+        xlim=(float(np.nan_to_num(times.min())) / seconds, t_end / seconds),
     )
+    if t_end > _WIDEST_LINEAR_SPREAD * ends.min():
+        bottom.set_xlim(left=float(times.where(times > 0).min()) / seconds)
+        bottom.set_xscale("log")
     handles += guides.values()
     longest = max(len(str(handle.get_label())) for handle in handles)
     figure.legend(

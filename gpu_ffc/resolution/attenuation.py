@@ -25,7 +25,7 @@ _SAME_GROWTH = 0.2  # how far a weakened mode's growth may be from what it stand
 _SHRINKING = 0.6  # a difference this share of the last, or less, is converging; 1/_RUNG is usual
 # Of `max_steps`: the ladder makes many runs, so each gets only this share. At the default, the
 # member that uses it all takes some tens of seconds.
-_SHARE_OF_MAX_STEPS = 0.02
+_SHARE_OF_MAX_STEPS = 0.016
 
 
 def _weakened(population: Population, attenuation: Array) -> Population:

@@ -18,12 +18,15 @@ from gpu_ffc.resolution.settings import Settings
 from gpu_ffc.resolution.task import Task
 from gpu_ffc.status import Status
 from gpu_ffc.theory.analysis import Analysis, analyse
+from gpu_ffc.theory.pendulum import pendulum_variables
 
 _BRIEF_RADIANS = 300  # a stable member's confirming run: some fifty turns of its fastest precession
 _DECAY_E_FOLDS = 12  # after saturation, in the first try; most members then need no second
 # Over the last 30% of its run a member may move by this share of the accuracy. If it approaches
 # its end like 1/t or faster, what is still to come is at most about twice that move.
 _LARGEST_DRIFT, _TAIL = 0.1, 2.3
+# E-folds in a whole run. Such a mode would rise from rounding to 1 within the run's still end.
+_OUTLIVED = 130
 _LONGER = (1.6, 8)  # the least and most by which a run is extended
 _MOST_TRIES = 10  # so at least seventy times the first end time
 _USUAL_NODES = 64  # a run on more nodes than this is allowed fewer steps, in proportion
@@ -75,6 +78,13 @@ def _drift(task: Task, members: Array, run: Solution, late: Array) -> Array:
         return np.ptp([flux, run.polarization[:, late] / 2], axis=2).max(axis=0)
 
 
+def _is_pendulum_at_rest(task: Task, run: Solution) -> Array:
+    """Whether a pendulum has reached its predicted end, which theory shows to be stable."""
+    predicted = pendulum_variables(task.population, task.analysis.modes)["predicted_flux_factor"]
+    with np.errstate(all="ignore"):  # failed members hold anything
+        return np.abs(run.flux_factor[:, -1] - predicted) <= task.settings.accuracy
+
+
 def _one_try(
     population: Population,
     settings: Settings,
@@ -99,8 +109,11 @@ def _one_try(
     drift, ran = _drift(task, everyone, run, integrate.late), run.status == Status.OK
     stopped = ran & (drift <= largest_drift)
     growth = np.zeros(len(population))
-    for member in everyone[stopped & needs_long_run(population, pace, settings.accuracy)].tolist():
+    in_doubt = stopped & needs_long_run(population, pace, settings.accuracy)
+    for member in everyone[in_doubt & ~_is_pendulum_at_rest(task, run)].tolist():
         growth[member] = resolved.present_growth(member)
+    # Fast modes leave a marginal state, which any error tips over. The run shows if it is real.
+    growth[np.isfinite(population.common_damping) & (growth > _OUTLIVED) & (growth < np.inf)] = 0
     # A mode that grows at a share of the damping rate converts about that share of the gas.
     grows = growth > largest_drift * pace.damping
 

@@ -12,8 +12,8 @@ from gpu_ffc.sweep.cost import Cost
 def batch_size(cost: Cost, members: int, workers: int, on_gpu: bool) -> int:
     if on_gpu:  # one launch should fill the device
         return int(np.clip(4e9 // cost.memory, 1, 16384))
-    # About two seconds each, so that little is lost; enough members to share Python's costs.
-    size = min(max(2 / cost.seconds, 8), 512, 3e7 // cost.memory)
+    # About two seconds each, so that little is lost and Python's costs are shared.
+    size = min(2 / cost.seconds, 512, 3e7 // cost.memory)
     shares = 1 if members * cost.seconds < 0.05 else 8 * workers if workers > 1 else 1
     # Equally many for each worker, so that none is left with the last one alone.
     rounds = math.ceil(members / (max(size, 1) * workers))

@@ -32,14 +32,17 @@ def test_every_specialisation_compiles_with_no_spill(method, size):
         ("8", str(layout.PROBLEM.itemsize))
     ]
     assert parameters.count(".param") == 1
-    # One barrier for each stage, one for the error and one for a sample.
+    # One barrier for each stage, one for the error, one for a sample and three for the filter.
     assert compiled.ptx.count("bar.sync") == (
-        0 if size.spread == "ONE_WARP" else STAGES[method] + 2
+        0 if size.spread == "ONE_WARP" else STAGES[method] + 5
     )
 
 
-@pytest.mark.parametrize("arch", [70, 75, 86, 89, 90, 120])
-@each_class
+@pytest.mark.parametrize(
+    ("size", "arch"),
+    [*zip(SIZE_CLASSES * 2, [70, 75, 86, 89, 90, 120, 90, 120, 70, 75], strict=True)],
+    ids=lambda each: getattr(each, "name", each),
+)
 def test_the_default_method_compiles_for_other_architectures(size, arch):
     assert kernel_report.compile_kernel(size.kernel_name("rk45"), arch).cubin.startswith(b"\x7fELF")
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_solutions_agree, member, run_python, simulate, solve
+from helpers import assert_solutions_agree, filtered_member, member, run_python, simulate, solve
 from stand_in import ORDERS, Misuse
 
 import gpu_ffc as ffc
@@ -26,6 +26,14 @@ SIZES = {
     "block-1024": (129, 1024, 300),
     "streamed": (1025, 6000, 7),
 }
+# Nodes and lines of a filtered member in each class. Lines straddle lanes and warps.
+LINES = {
+    "warp-32": (8, 2),
+    "warp-64": (24, 2),
+    "warp-128": (24, 4),
+    "block-1024": (48, 6),
+    "streamed": (24, 44),
+}
 
 
 def members(*sizes):
@@ -35,7 +43,8 @@ def members(*sizes):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("size", cuda_source.SIZE_CLASSES, ids=lambda size: size.name)
 def test_every_size_class_matches_numpy_in_every_lane_order(gpu, size, method):
-    batch, options = members(*SIZES[size.name]), {"t_end": 40, "method": method, "tracers": 1}
+    batch = joined([members(*SIZES[size.name]), filtered_member(*LINES[size.name], tracers=1)])
+    options = {"t_end": 40, "method": method, "tracers": 1}
     backend = CudaBackend()
     gpu.launches.clear()
     solutions = []
@@ -48,12 +57,11 @@ def test_every_size_class_matches_numpy_in_every_lane_order(gpu, size, method):
 
 
 def test_a_member_gives_the_same_bits_in_every_size_class(gpu):
-    backend = CudaBackend()
-    alone = solve(backend, members(30), 40)
+    backend, pair = CudaBackend(), joined([members(30), filtered_member(16)])
+    alone = solve(backend, pair, 40)
     for neighbour in (50, 100, 200, 1100):
-        assert_solutions_agree(
-            solve(backend, members(30, neighbour), 40)[np.array([0])], alone, atol=0
-        )
+        together = solve(backend, joined([pair, members(neighbour)]), 40)
+        assert_solutions_agree(together[np.arange(2)], alone, atol=0)
 
 
 @pytest.mark.parametrize("beams", [20, 200])
@@ -76,7 +84,7 @@ def test_an_empty_batch_launches_nothing(gpu):
 
 @pytest.mark.parametrize("beams", [20, 200, 1100])
 def test_resumed_launches_change_nothing(gpu, monkeypatch, beams):
-    backend, batch = CudaBackend(), members(beams, 12)
+    backend, batch = CudaBackend(), joined([members(beams), filtered_member(8)])
     whole = solve(backend, batch, 150, 5)
     monkeypatch.setattr(cuda, "_FIRST_WORK", (1, 1))
     monkeypatch.setattr(cuda, "_MOST_GROWTH", 1)
@@ -119,7 +127,7 @@ def test_automatic_resolution_takes_one_launch_per_round(gpu):
 def test_out_of_device_memory_splits_the_batch(gpu):
     backend, batch = CudaBackend(), members(*[30] * 7)
     whole = solve(backend, batch, 40)
-    gpu.memory = 5000
+    gpu.memory = 5200
     gpu.launches.clear()
     assert_solutions_agree(solve(backend, batch, 40), whole, atol=0)
     assert [launch.blocks for launch in gpu.launches] == [1, 2, 2, 2]
@@ -171,8 +179,8 @@ def test_the_doctor_checks_every_device(gpu, cli, monkeypatch):
     assert (status, re.findall(r"Emulator (.)\): ok", output)) == (0, ["0", "1"])
 
 
-def disagrees_with_numpy(gpu, order):
-    gpu.order, batch = order, members(300)
+def disagrees_with_numpy(gpu, order, lines=12):
+    gpu.order, batch = order, filtered_member(24, lines)
     try:
         assert_solutions_agree(
             solve(CudaBackend(), batch, 20, max_steps=50), solve(NumpyBackend(), batch, 20)
@@ -187,9 +195,10 @@ BARRIERS = [match.span() for match in re.finditer(r"__sync\w+\(\);", cuda_source
 
 @pytest.mark.parametrize("barrier", BARRIERS, ids=str)
 def test_removing_any_barrier_is_noticed(gpu, barrier):
-    assert not disagrees_with_numpy(gpu, "forward")
+    lines = 2 if "warp" in cuda_source.source()[slice(*barrier)] else 12
+    assert not disagrees_with_numpy(gpu, "forward", lines)
     gpu.edit_source = lambda code: code[: barrier[0]] + code[barrier[1] :]
-    assert disagrees_with_numpy(gpu, "forward")
+    assert disagrees_with_numpy(gpu, "forward", lines)
 
 
 def test_a_single_exchange_buffer_is_noticed(gpu):
@@ -200,15 +209,15 @@ def test_a_single_exchange_buffer_is_noticed(gpu):
 SANITIZED_RUN = """
 import pathlib, sys
 from stand_in import SANITIZERS, StandIn
-from helpers import member, solve
+from helpers import filtered_member, member, solve
 from gpu_ffc.backends.batch import joined
-from gpu_ffc import doctor
 from gpu_ffc.backends import cuda, cuda_source
 gpu = StandIn(pathlib.Path.cwd(), flags=SANITIZERS)
 sys.modules["cupy"] = gpu.module
 backend = cuda.CudaBackend()
 for sizes in ((1, 31), (130, 7), (1030, 9)):
-    print(solve(backend, joined([member(n) for n in sizes]), 3, tracers=1).status)
+    batch = joined([*map(member, sizes), filtered_member(8, tracers=1)])
+    print(solve(backend, batch, 30, tracers=1).status)
 cuda_source._STORED_VECTORS["rk45"] -= 1
 print("too little scratch", flush=True)
 solve(backend, member(1030), 3)
@@ -226,5 +235,5 @@ def test_under_the_address_and_undefined_behaviour_sanitizers(tmp_path):
         "ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0",
     }
     done = run_python("-c", SANITIZED_RUN, cwd=tmp_path, env=environment)
-    assert done.stdout == "[0 0]\n" * 3 + "too little scratch\n", done.stderr
+    assert done.stdout == "[0 0 0]\n" * 3 + "too little scratch\n", done.stderr
     assert "heap-buffer-overflow" in done.stderr
