@@ -23,8 +23,8 @@ from gpu_ffc.arrays import Array
 from gpu_ffc.backends.choice import usable_cores
 
 DAMPING, ACCURACY, MU = 2.5e6, 1e-3, 3e10
-# Midpoint bins converge slowly. A member that misses its bar is run again on the next number.
-REFERENCE_BINS = (4000, 16000)
+# Bins and tolerance. A member that misses its bar is compared again, with the next pair.
+REFERENCES = ((2000, 1e-8), (4000, 1e-9), (16000, 1e-10))
 REFERENCE_ERROR = 1e-5  # allowed beyond the bar
 
 
@@ -103,7 +103,7 @@ KINDS: dict[str, Callable[[Generator, float, float], Member]] = {
 }
 
 
-def run(member: Member, bins: int | None = None) -> xr.Dataset:
+def run(member: Member, bins: int | None = None, tol: float | None = None) -> xr.Dataset:
     return ffc.simulate(
         member.spectrum,
         mu=MU,
@@ -111,7 +111,7 @@ def run(member: Member, bins: int | None = None) -> xr.Dataset:
         damping=member.damping,
         bins=bins or "auto",
         method="dop853" if bins else "rk45",
-        tol=3e-8 if bins else None,
+        tol=tol,
         samples=2,
         quiet=True,
     )
@@ -121,8 +121,10 @@ def check(member: Member) -> tuple[bool, float, float, int]:
     """Whether it is ok; its error, its error bar and its nodes."""
     result = run(member)
     ok, bar = bool(result["status"] == ffc.Status.OK), result["error_estimate"].item()
-    for bins in REFERENCE_BINS:
-        error = abs(result["final_flux_factor"] - run(member, bins)["final_flux_factor"]).item()
+    for reference in REFERENCES:
+        error = abs(
+            result["final_flux_factor"] - run(member, *reference)["final_flux_factor"]
+        ).item()
         if error <= bar + REFERENCE_ERROR:
             break
     return ok, error, bar, result["bins"].item()

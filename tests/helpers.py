@@ -66,10 +66,10 @@ def member(beams, tol=1e-7, tilt=1e-2):
 
 
 def filtered_member(nodes, lines=2, tracers=0):
-    """Like `member`, with lines on Gauss nodes, and so many tracers behind them."""
+    """Like `member`, on lines of Gauss nodes; filtered about every nodes / 3 units of time."""
     v, w = np.polynomial.legendre.leggauss(nodes)
     nue, nuebar = family(v, 0.06, 0.2)
-    weights = np.r_[np.tile(np.r_[nue * w, -nuebar * w], lines // 2) * 2 / lines, np.zeros(tracers)]
+    weights = np.r_[np.tile(np.r_[nue * w, -nuebar * w], lines // 2) * 8 / lines, np.zeros(tracers)]
     line = np.arange(weights.size) // nodes
     return replace(
         member(weights.size, tol=1e-5),

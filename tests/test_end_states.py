@@ -117,8 +117,8 @@ def test_beams_fixed_bins_and_groups_settle_too():
                 groups=[8, 16],
                 n_nue=[0.6, 0.4],
                 f_nue=0.1,
-                n_nuebar=[0.5, 0.4],
-                f_nuebar=0.102,
+                n_nuebar=[0.65, 0.45],
+                f_nuebar=0.1,
                 **gas,
             ),
             {"mu": MU},
@@ -156,7 +156,10 @@ def test_the_command_saves_resumes_and_draws(cli):
     status, output, _ = cli(line)
     assert (status, "end (s)" in output, Path("out.png").exists()) == (0, True, True)
     assert cli(line)[0] == 0
-    assert "--no-attenuation was 0 and is now 1" in cli(line, "--no-attenuation", "--overwrite")[2]
+    assert (
+        "--no-attenuation was 0 and is now 1"
+        in cli(line.replace("out.png", "b.png"), "--no-attenuation")[2]
+    )
     assert "--dt conflicts" in cli("run --case A --t-end auto --dt 1ns")[2]
     result = ffc.load("out.h5")
     ends = [curve.get_xdata()[-1] for curve in ffc.plot(result).axes[0].lines[:2]]

@@ -38,6 +38,7 @@ def test_an_unresolved_resonance_warns():
             1.513276821e6,
             0.037228,
         ),  # sensitive to the time step
+        (0.091404304, 0.277749318, 0.147446764, 1.20228686e7, -1.88416),  # a narrow second mode
         (0.04, 0.1, 0.9, 2.5e6, -0.482007),  # false modes after the conversion
     ],
 )

@@ -48,6 +48,7 @@ def pack(batch: Batch, stepping: Stepping) -> dict[str, Array]:
     members["filter_period"] = batch.filter_period
     nodes, which = np.unique(batch.filter_nodes, return_inverse=True)
     members["filter_start"] = (np.cumsum(nodes**2) - nodes**2)[which]
+    # With one number to spare, so that the array has an address even with no filter.
     filters = [filter_matrix(count).T.ravel() for count in nodes.tolist() if count]
 
     progress = np.zeros(len(batch), PROGRESS)

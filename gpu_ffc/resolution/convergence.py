@@ -8,7 +8,7 @@ import numpy as np
 from gpu_ffc.arrays import Array
 from gpu_ffc.backends.batch import Solution
 from gpu_ffc.gas.grids import Grid, midpoint_grid
-from gpu_ffc.resolution.grid_check import has_false_modes, matches_continuum
+from gpu_ffc.resolution.grid_check import grid_is_adequate
 from gpu_ffc.resolution.integration import Integrator
 from gpu_ffc.resolution.present_state import growth_of_beams, growth_of_continuum
 from gpu_ffc.resolution.refinement import TIGHTEST_TOL, Refinement
@@ -21,6 +21,11 @@ _SAFETY, _SAFETY_FILTERED = 2, 3
 # A filtered member's estimate falls by no more than this from run to run. Its errors change sign
 # erratically, so a sudden agreement may be chance.
 _FASTEST_FALL = 8
+# Rates that differ by ΔΓ can drive a second instability while the gas converts. It is about
+# ΔΓ/|D₁| wide in v, and a grid too coarse for it hides it from both runs. Such grids must agree
+# more closely, by one factor for every two of ΔΓ t_end. In random members with α from 0.1 to 2,
+# hidden modes appeared by 0.6 nodes per width, and the runs before differed by 1e-4 or more.
+_NODES_PER_WIDTH, _MOST_NODES_ASKED, _MOST_EXTRA_SAFETY = 0.75, 576, 12
 _MOST_STALLS = 3  # runs at the tightest tolerance that do not halve the error
 _NEGLIGIBLE_DEPARTURE = 1e-2  # of the accuracy: such a run could be wrong a hundredfold and pass
 
@@ -45,8 +50,7 @@ def _on_fixed_bins(task: Task, integrate: Integrator, bins: int) -> Resolved:
     population, settings, count = task.population, task.settings, len(task.population)
     members, grid = np.arange(count), midpoint_grid(count, bins)
     gas = population.at(grid.velocity)
-    matches = matches_continuum(task, members, grid, gas)
-    matches[matches] = ~has_false_modes(task, members[matches], grid[matches], gas[matches])
+    matches = grid_is_adequate(task, members, grid, gas, filtered=np.zeros(count, bool))
     tol = np.where(population.equal_rates, settings.working_tol, settings.unequal_rate_tol)
     solution = integrate(task.batch(members, grid, gas, np.where(matches, task.loosened(tol), tol)))
 
@@ -76,6 +80,18 @@ def _departure(solution: Solution, has_flux: Array) -> Array:
     """How far F or the survival probability ever moved from 1."""
     flux = np.maximum(np.abs(solution.flux_factor - 1).max(axis=1), 1 - solution.min_flux_factor)
     return np.maximum(np.where(has_flux, flux, 0), np.ptp(solution.polarization, axis=1) / 2)
+
+
+def _filtered_safety(
+    task: Task, members: Array, run: Solution, nodes: Array, checkpoints: Array
+) -> Array:
+    spread = task.analysis.dispersion.rate_spread[members]
+    flux = np.abs(
+        np.column_stack([run.d1z[:, [0, *checkpoints]], run.d1z[:, 0] * run.min_flux_factor])
+    )
+    coarse = (nodes * spread < _NODES_PER_WIDTH * flux.max(axis=1)) & (nodes < _MOST_NODES_ASKED)
+    extra = np.clip(spread * task.settings.t_end / 2, 1, _MOST_EXTRA_SAFETY)
+    return _SAFETY_FILTERED * np.where(coarse, extra, 1)
 
 
 def _to_accuracy(task: Task, integrate: Integrator, screen: Screen | None) -> Resolved:
@@ -114,8 +130,10 @@ def _to_accuracy(task: Task, integrate: Integrator, screen: Screen | None) -> Re
                 for run in (finer, best[members])
             )
             difference = np.abs(new - old).max(axis=1)
+            nodes = refinement.nodes[members]
+            safety = _filtered_safety(task, members, finer, nodes, integrate.checkpoints)
         floor = np.maximum(difference, last_difference[members] / _FASTEST_FALL)
-        error = np.where(filtered, _SAFETY_FILTERED * floor, _SAFETY * difference) + TIGHTEST_TOL
+        error = np.where(filtered, safety * floor, _SAFETY * difference) + TIGHTEST_TOL
         # Chaotic motion never converges: give up when the tightest tolerance no longer helps.
         stalls[members] += (refinement.tol[members] <= TIGHTEST_TOL) & (
             error > estimate[members] / 2

@@ -20,16 +20,19 @@ _MOST_NODES_COUNTED = 256  # counting a grid's modes costs the square of its nod
 _PROBES = midpoints(80)  # where finer bins are examined instead
 
 
-def _dispersion(task: Task, members: Array, grid: Grid, gas: Gas) -> Dispersion:
+def grid_is_adequate(task: Task, members: Array, grid: Grid, gas: Gas, filtered: Array) -> Array:
+    """Whether each grid matches the continuum and, with no filter, has no false mode."""
     population = task.population
-    return grid_dispersion(
-        grid, gas, population.equal_rates[members], population.wavenumber[members]
-    )
+    equal_rates, wavenumber = population.equal_rates[members], population.wavenumber[members]
+    dispersion = grid_dispersion(grid, gas, equal_rates, wavenumber)
+    adequate = _matches_continuum(task, members, dispersion)
+    nodes = grid.velocity.shape[1]
+    return adequate & ~_has_false_modes(task, members, dispersion, nodes, adequate & ~filtered)
 
 
-def matches_continuum(task: Task, members: Array, grid: Grid, gas: Gas) -> Array:
+def _matches_continuum(task: Task, members: Array, dispersion: Dispersion) -> Array:
     """Whether each grid has the continuum's moments and growth rate."""
-    modes, dispersion = task.analysis.modes[members], _dispersion(task, members, grid, gas)
+    modes = task.analysis.modes[members]
     slack = _MOMENT_TOLERANCE * task.analysis.eln_strength[members] + modes.resolution
     matches = np.abs(dispersion.lepton_number - modes.lepton_number) <= slack
     matches &= np.abs(dispersion.lepton_flux - modes.lepton_flux) <= slack
@@ -44,15 +47,13 @@ def matches_continuum(task: Task, members: Array, grid: Grid, gas: Gas) -> Array
     return matches
 
 
-def has_false_modes(task: Task, members: Array, grid: Grid, gas: Gas) -> Array:
-    """Whether each grid, with no filter, has a mode that matters and that the continuum lacks."""
-    false = np.zeros(members.size, bool)
-    if not members.size:
-        return false
-    modes, dispersion = task.analysis.modes[members], _dispersion(task, members, grid, gas)
+def _has_false_modes(
+    task: Task, members: Array, dispersion: Dispersion, nodes: int, examined: Array
+) -> Array:
+    """Whether each examined grid has a mode that matters and that the continuum lacks."""
+    false, modes = np.zeros(members.size, bool), task.analysis.modes[members]
     line = np.maximum(task.harmless_growth[members], modes.growth_rate / 2)
-    suspects = np.flatnonzero(line < 2 * dispersion.strength)  # no mode can grow faster
-    nodes = grid.velocity.shape[1]
+    suspects = np.flatnonzero(examined & (line < 2 * dispersion.strength))  # none grows faster
     if nodes <= _MOST_NODES_COUNTED:
         true_modes = (modes.omega.imag > 0.8 * line[:, None]).sum(axis=1)
         false[suspects] = count_roots(dispersion, suspects, line) > true_modes[suspects]

@@ -6,7 +6,7 @@ from gpu_ffc.arrays import Array, groups_of, ragged
 from gpu_ffc.backends.batch import Batch, Solution, joined
 from gpu_ffc.resolution.focused_grid import NARROWEST_FOCUS, Focus
 from gpu_ffc.resolution.focusing import feature_focus
-from gpu_ffc.resolution.grid_check import has_false_modes, matches_continuum
+from gpu_ffc.resolution.grid_check import grid_is_adequate
 from gpu_ffc.resolution.projection import gas_on_grid
 from gpu_ffc.resolution.task import Task
 
@@ -93,9 +93,10 @@ class Refinement:
                 focus = self.focus(group)
                 grid = focus.grid(nodes)
                 gas = gas_on_grid(task, group, focus, grid)
-                matches = matches_continuum(task, group, grid, gas) | self.exact[group]
-                bare = matches & ~self.filtered[group] & ~self.exact[group]
-                matches[bare] = ~has_false_modes(task, group[bare], grid[bare], gas[bare])
+                exact = self.exact[group]
+                matches = exact | grid_is_adequate(
+                    task, group, grid, gas, self.filtered[group] | exact
+                )
                 self.grid_matches[group] = matches
                 stays = matches | (nodes >= self._ceiling(group))
                 if (kept := group[stays]).size:

@@ -128,7 +128,7 @@ class Dispersion:
     def resolution(self) -> Array:
         """The smallest difference in Ω that is not rounding."""
         scale = self.strength + np.abs(self.slope)
-        by_rates = np.where(self.uniform_damping, np.inf, _RESOLUTION_OF_RATES * self._rate_spread)
+        by_rates = np.where(self.uniform_damping, np.inf, _RESOLUTION_OF_RATES * self.rate_spread)
         finest = np.clip(by_rates, _FINEST_RESOLUTION * scale, _RESOLUTION * scale)
         return finest + 1e-13 * self.least_damping + 1e-99
 
@@ -147,12 +147,12 @@ class Dispersion:
         return self._total(np.abs(self.weight) * self.damping) / np.maximum(self.strength, 1e-300)
 
     @property
-    def _rate_spread(self) -> Array:
+    def rate_spread(self) -> Array:
         return self.most_damping - self.least_damping
 
     @cached_property
     def uniform_damping(self) -> Array:
-        return self._rate_spread <= 1e-12 * self.least_damping
+        return self.rate_spread <= 1e-12 * self.least_damping
 
     @cached_property
     def _factorises(self) -> Array:

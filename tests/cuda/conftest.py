@@ -15,7 +15,9 @@ def needs(present, what):
 @pytest.fixture(scope="session")
 def build_folder(tmp_path_factory):
     needs(shutil.which("g++"), "g++")
-    return tmp_path_factory.mktemp("emulator")
+    folder = tmp_path_factory.getbasetemp()
+    # Parallel workers each have a folder within this run's; they share their builds above it.
+    return folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+from filelock import FileLock
 
 from gpu_ffc.backends import layout
 
@@ -20,7 +21,7 @@ HERE = Path(__file__).parent
 ORDERS = {"forward": 0, "reverse": 1, "shuffled": 2}
 FAULTS = {1: "wrong argument size", 2: "threads diverged at a barrier", 3: "shared memory overrun"}
 STATIC_SHARED_BYTES = 768  # test_compile.py holds the compiler to this
-SANITIZERS = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+SANITIZERS = ("-O0", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 ONE_AT_A_TIME = threading.Lock()
 
 
@@ -62,9 +63,11 @@ def build(folder, code, name, flags):
         "-fPIC",
     ]
     command += ["-fvisibility=hidden", *flags, f"-I{HERE}", "-x", "c++", "-", "-o", library]
-    done = subprocess.run(command, input=text, text=True, capture_output=True, check=False)
-    if done.returncode:
-        raise CompileException(done.stderr)
+    with FileLock(f"{library}.lock"):
+        if not library.exists():
+            done = subprocess.run(command, input=text, text=True, capture_output=True, check=False)
+            if done.returncode:
+                raise CompileException(done.stderr)
     launch = ctypes.CDLL(str(library)).launch
     size, integer = ctypes.c_size_t, ctypes.c_int
     launch.argtypes = [integer, integer, size, ctypes.c_char_p, size, integer]
@@ -118,12 +121,14 @@ class Kernel:
         require(struct.size == 1, "a host array is no device pointer")
         require(struct.dtype == layout.PROBLEM and struct.dtype.isalignedstruct, "wrong dtype")
         problem = struct[0]
-        members = self._gpu.array_at(problem["members"]).nbytes // layout.MEMBER.itemsize
+        table = self._gpu.array_at(problem["members"]).view(layout.MEMBER)
+        members, matrices = table.size, (np.unique(table["filter_nodes"]) ** 2).sum()
         rows = members * problem["sample_count"]
         needed = dict.fromkeys(layout.POINTERS.split(), 8 * problem["total_beams"]) | {
             "members": members * layout.MEMBER.itemsize,
             "progress": members * layout.PROGRESS.itemsize,
             "times": 8 * problem["sample_count"],
+            "filters": 8 * (matrices + 1),
             "samples": rows * layout.SAMPLE.itemsize,
             "snapshots": 8 * rows * problem["tracers"],
             "scratch": None,

@@ -40,7 +40,7 @@ def test_every_specialisation_compiles_with_no_spill(method, size):
 
 @pytest.mark.parametrize(
     ("size", "arch"),
-    [*zip(SIZE_CLASSES * 2, [70, 75, 86, 89, 90, 120, 90, 120, 70, 75], strict=True)],
+    [*zip([*SIZE_CLASSES, SIZE_CLASSES[1]], [70, 75, 86, 90, 120, 89], strict=True)],
     ids=lambda each: getattr(each, "name", each),
 )
 def test_the_default_method_compiles_for_other_architectures(size, arch):

@@ -183,7 +183,7 @@ def disagrees_with_numpy(gpu, order, lines=12):
     gpu.order, batch = order, filtered_member(24, lines)
     try:
         assert_solutions_agree(
-            solve(CudaBackend(), batch, 20, max_steps=50), solve(NumpyBackend(), batch, 20)
+            solve(CudaBackend(), batch, 20, max_steps=200), solve(NumpyBackend(), batch, 20)
         )
     except (AssertionError, Misuse):
         return True
@@ -217,7 +217,7 @@ sys.modules["cupy"] = gpu.module
 backend = cuda.CudaBackend()
 for sizes in ((1, 31), (130, 7), (1030, 9)):
     batch = joined([*map(member, sizes), filtered_member(8, tracers=1)])
-    print(solve(backend, batch, 30, tracers=1).status)
+    print(solve(backend, batch, 8, tracers=1).status)
 cuda_source._STORED_VECTORS["rk45"] -= 1
 print("too little scratch", flush=True)
 solve(backend, member(1030), 3)
