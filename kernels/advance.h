@@ -158,7 +158,7 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
 }
 
 // Counts a step of length h towards the next filtering, and keeps the next step within one period.
-// The filter is due if that step would end past the period. Ripples in v grow finer at the rate |D1|.
+// The filter is due if that step would end past the period. Ripples in v wind up at the rate |D1|.
 FFC_INLINE bool filter_is_due(const Member& member, Progress& now, double h) {
   if (member.filter_nodes == 0 || now.status != RUNNING) return false;
   const Moments& m = now.moments;
@@ -182,7 +182,9 @@ FFC_INLINE void advance(Team& team, const Problem& problem, Count index, Progres
     if (plan.purpose == Purpose::STEP) {
       if (judge_step<Method>(problem, member, now, plan, outcome)) {
         team.accept();
-        if (filter_is_due(member, now, plan.span)) now.moments = apply_filter(team, problem, member);
+        if (filter_is_due(member, now, plan.span)) {
+          now.moments = apply_filter(team, problem, member);
+        }
       }
       if (now.status == RUNNING && now.steps + now.rejected_steps >= problem.max_steps) {
         now.status = OUT_OF_STEPS;

@@ -37,7 +37,7 @@ FFC_INLINE auto filtered_vector(const Team& team, const Beam& beam, const double
   return Vec3<Lanes>{sums[0].x + sums[1].x, sums[0].y + sums[1].y, sums[0].z + sums[1].z};
 }
 
-// Filters the state, and returns its new moments. Tracers lie behind the lines and stay as they are.
+// Filters the state and returns its new moments. Tracers, behind the lines, stay as they are.
 template <class Team>
 FFC_INLINE Moments apply_filter(Team& team, const Problem& problem, const Member& member) {
   using Lanes = typename Team::Lanes;

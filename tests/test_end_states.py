@@ -57,6 +57,16 @@ def test_an_undamped_pendulum_says_promptly_that_it_cannot_settle():
     assert result.steps.max() < 1e5
 
 
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("B", {"damping": 0, "seed": 1e-100}), ("A", {"damping": 1e-3, "seed": 5e-3})],
+    ids=["between its dips", "a large seed that has yet to decay"],
+)
+def test_standing_still_for_a_while_is_not_settling(name, options):
+    with pytest.warns(ffc.ResultWarning, match="not_settled"):
+        assert settled(ffc.case(name), **options).settled == 0
+
+
 def test_very_weak_damping_gives_the_closed_form_limit():
     """Only the rigid turn grows in Case A, so all vectors stay parallel as they shrink."""
     result = settled(ffc.case("A"), alpha=0.9, damping=1e-9 * MU)

@@ -44,6 +44,7 @@ class _Members:
     z: Array
     d0_coupling: Array
     seed_squared: Array
+    amplitude_squared: Array  # Σ |S|² at the end of the last step, before any filtering
     time: Array
     step: Array
     frame: Array  # stands in for D₀ᶻ, and follows the mean precession
@@ -144,6 +145,7 @@ class _Run:
             z=1.0 * exists,
             d0_coupling=batch.d0_coupling[index],
             seed_squared=(tilt**2).sum(axis=1),
+            amplitude_squared=(tilt**2).sum(axis=1),
             step=batch.first_step(self.stepping)[index],
             **{
                 name: np.zeros(count)
@@ -245,9 +247,7 @@ class _Run:
     def _judge(self, members: _Members, trial: _Trial, stepping: Array, span: Array) -> Array:
         out, index = self.solution, members.index
         decayed = 1e-6 * members.seed_squared
-        amplitude = np.sqrt(
-            np.maximum(_squared(members.s).sum(axis=1), np.maximum(decayed, 1e-250))
-        )
+        amplitude = np.sqrt(np.maximum(members.amplitude_squared, np.maximum(decayed, 1e-250)))
         error = trial.error / (self.batch.tol[index] * amplitude)
         factor = np.nan_to_num(
             np.clip((_AIM[self.stepping.method] / error) ** 0.125, 0.2, 4), nan=0.2
@@ -277,7 +277,8 @@ class _Run:
         members.s[accepted], members.z[accepted] = trial.s[accepted], trial.z[accepted]
         members.slope = np.where(accepted, trial.end_rise / span, members.slope)
         members.phase += np.where(accepted, span * members.frame, 0)
-        follows = accepted & (_squared(trial.s).sum(axis=1) > decayed)
+        members.amplitude_squared[accepted] = _squared(trial.s[accepted]).sum(axis=1)
+        follows = accepted & (members.amplitude_squared > decayed)
         members.frame -= np.where(follows, 0.1 * trial.turn / span, 0)
         members.samples_done[accepted] = members.samples_tried[accepted]
         members.dip_span[accepted] = 0

@@ -17,9 +17,9 @@ from gpu_ffc.theory.analysis import Analysis, analyse
 
 _RUNG = np.sqrt(10)  # from one attenuation to the next
 _FEWEST_RUNGS = 3  # two differences show whether they shrink
-_SEPARATION = (
-    20  # a frequency that is this far above the damping stays so; one that is not, as it is
-)
+# |D₀| and |D₁| stay this far above the damping, or else as they are. Corrections go like their
+# inverse, so the first rung is then within some per cent of the limit.
+_SEPARATION = 20
 _NEGLIGIBLE = 1e-3  # of the damping: a frequency below this may be weakened freely
 _SAME_GROWTH = 0.2  # how far a weakened mode's growth may be from what it stands for
 _SHRINKING = 0.6  # a difference this share of the last, or less, is converging; 1/_RUNG is usual

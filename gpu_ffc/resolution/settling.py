@@ -107,13 +107,13 @@ def _one_try(
     resolved = resolve(task, integrate, is_worth_refining)
     run = resolved.solution
     drift, ran = _drift(task, everyone, run, integrate.late), run.status == Status.OK
-    stopped = ran & (drift <= largest_drift)
+    stopped = ran & (drift <= largest_drift) & (most_steps > 0)
     growth = np.zeros(len(population))
     in_doubt = stopped & needs_long_run(population, pace, settings.accuracy)
     for member in everyone[in_doubt & ~_is_pendulum_at_rest(task, run)].tolist():
         growth[member] = resolved.present_growth(member)
     # Fast modes leave a marginal state, which any error tips over. The run shows if it is real.
-    growth[np.isfinite(population.common_damping) & (growth > _OUTLIVED) & (growth < np.inf)] = 0
+    growth[(population.common_damping > 1) & (growth > _OUTLIVED) & (growth < np.inf)] = 0
     # A mode that grows at a share of the damping rate converts about that share of the gas.
     grows = growth > largest_drift * pace.damping
 
@@ -133,7 +133,10 @@ def run_until_settled(
     most_steps: Array,
     end_time: Array,
 ) -> Columns:
-    """Run for `end_time`, and again for longer while that takes no more than `most_steps`."""
+    """Run for `end_time`, and again for longer while that takes no more than `most_steps`.
+
+    A member that is allowed no steps is run once all the same, but never counts as settled.
+    """
     members, columns = np.arange(len(population)), dict[str, Array]()
     end_time = end_time.copy()
     for tries in range(1, _MOST_TRIES + 1):

@@ -85,11 +85,11 @@ def test_an_empty_batch_launches_nothing(gpu):
 @pytest.mark.parametrize("beams", [20, 200, 1100])
 def test_resumed_launches_change_nothing(gpu, monkeypatch, beams):
     backend, batch = CudaBackend(), joined([members(beams), filtered_member(8)])
-    whole = solve(backend, batch, 150, 5)
+    whole = solve(backend, batch, 40, 5)
     monkeypatch.setattr(cuda, "_FIRST_WORK", (1, 1))
     monkeypatch.setattr(cuda, "_MOST_GROWTH", 1)
     gpu.launches.clear()
-    assert_solutions_agree(solve(backend, batch, 150, 5), whole, atol=0)
+    assert_solutions_agree(solve(backend, batch, 40, 5), whole, atol=0)
     assert len(gpu.launches) > whole.steps.max()
 
 
