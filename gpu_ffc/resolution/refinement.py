@@ -15,8 +15,11 @@ TIGHTEST_TOL = 1e-14  # below this, rounding outweighs the step error
 # Few distinct sizes, so that many members share each array operation. A pendulum converges
 # exponentially, so close sizes show its error. With the filter it may take a power of the size.
 _PENDULUM_NODES = np.array([12, 16, 24, 32, 48, 64, 96, 128, 192, 256])
-_FILTERED_NODES = np.array([8, 16, 32, 48, 72, 112, 168, 256, 384, 576, 864])
+_FILTERED_NODES = np.array([8, 16, 32, 48, 72, 112, 168, 256, 384, 576, 864, 1296])
 _USUAL_FIRST_NODES = 32  # on the paper's map, a coarser first run only costs a third one
+# A mode that outgrows the damping this many times leaves finer structure. In Cases B to D, two runs
+# below that many nodes then disagree, so they are skipped.
+_WEAKLY_DAMPED, _FIRST_NODES_IF_WEAKLY_DAMPED = 1000, 72
 _FILTERED_PULL = 0.5  # of the foci; the errors on the paper's map are least from 0.3 to 1
 _LARGEST_SMALL_SEED = 2e-3  # the pendulum neglects the seed's square, here 4e-6
 # A pendulum's Pz alternates from node to node by less than this, once it has that many nodes.
@@ -52,9 +55,14 @@ class Refinement:
         self._velocity = ragged([None] * count)  # the nodes of each member's latest run
         # Fine structure needs a mode to start it, and precession to wind it up before it decays.
         modes = task.analysis.modes
-        winds_up = np.abs(modes.lepton_flux) > modes.least_damping + 1 / task.settings.t_end
-        first = np.where(task.stays_linear, 16, _USUAL_FIRST_NODES) * winds_up * self.filtered
-        self.nodes = self._at_least(np.arange(count), first)
+        decay = modes.least_damping + 1 / task.settings.t_end
+        first = np.select(
+            [task.stays_linear, modes.growth_rate > _WEAKLY_DAMPED * decay],
+            [16, _FIRST_NODES_IF_WEAKLY_DAMPED],
+            _USUAL_FIRST_NODES,
+        )
+        winds_up = self.filtered & (np.abs(modes.lepton_flux) > decay)
+        self.nodes = self._at_least(np.arange(count), first * winds_up)
 
     def _at_least(self, members: Array, nodes: Array) -> Array:
         """The next sizes. A pendulum that would outgrow its own is filtered from now on."""
