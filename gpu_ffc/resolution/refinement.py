@@ -18,7 +18,8 @@ _PENDULUM_NODES = np.array([12, 16, 24, 32, 48, 64, 96, 128, 192, 256])
 _FILTERED_NODES = np.array([8, 16, 32, 48, 72, 112, 168, 256, 384, 576, 864, 1296])
 _USUAL_FIRST_NODES = 32  # on the paper's map, a coarser first run only costs a third one
 # A mode that outgrows the damping this many times leaves finer structure. In Cases B to D, two runs
-# below that many nodes then disagree, so they are skipped.
+# below that many nodes then disagree, so they are skipped. Its many swings also add up step errors,
+# so it starts from a tolerance ten times tighter.
 _WEAKLY_DAMPED, _FIRST_NODES_IF_WEAKLY_DAMPED = 1000, 72
 _FILTERED_PULL = 0.5  # of the foci; the errors on the paper's map are least from 0.3 to 1
 _LARGEST_SMALL_SEED = 2e-3  # the pendulum neglects the seed's square, here 4e-6
@@ -56,8 +57,10 @@ class Refinement:
         # Fine structure needs a mode to start it, and precession to wind it up before it decays.
         modes = task.analysis.modes
         decay = modes.least_damping + 1 / task.settings.t_end
+        weakly_damped = self.filtered & (modes.growth_rate > _WEAKLY_DAMPED * decay)
+        self.tol = first_tol / np.where(weakly_damped, 10, 1)
         first = np.select(
-            [task.stays_linear, modes.growth_rate > _WEAKLY_DAMPED * decay],
+            [task.stays_linear, weakly_damped],
             [16, _FIRST_NODES_IF_WEAKLY_DAMPED],
             _USUAL_FIRST_NODES,
         )
