@@ -110,7 +110,7 @@ def test_a_row_of_units(file, text):
 
 
 def test_a_row_of_units_in_a_table(file):
-    table = ffc.read_table(file("theta,nue,nuebar|deg,-,arb. units|0,1,2|180,3,4"))
+    table = ffc.read_table(file("theta,nue,nuebar|deg,cm^-3,arb. units|0,1,2|180,3,4"))
     xr.testing.assert_equal(table.data, ffc.Table([1, -1], [1, 3], [2, 4]).data)
 
 

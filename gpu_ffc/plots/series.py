@@ -7,6 +7,7 @@ from matplotlib.lines import Line2D
 
 from gpu_ffc.plots import labels
 from gpu_ffc.results.selections import is_kept
+from gpu_ffc.variables import ENDING
 
 MOST_MEMBERS = 8
 _WIDEST_LINEAR_SPREAD = 30  # of the members' end times; beyond it the axis is logarithmic
@@ -18,7 +19,7 @@ def draw_series(figure: Figure, result: xr.Dataset) -> None:
     figure.set_size_inches(6.8, 5.6)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     # With t_end auto, `time` is a share of each member's own end time.
-    own_ends = result.attrs.get("t_end") == "auto" and "end_time" in result
+    own_ends = result.attrs.get("t_end") == "auto" and {*ENDING, "growth_rate"} <= set(result)
     times = result["time"] * (result["end_time"] if own_ends else 1)
     result = result.assign({_SECONDS: times})
     ends = times.isel(time=-1)
@@ -60,9 +61,10 @@ def draw_series(figure: Figure, result: xr.Dataset) -> None:
         ylabel=labels.symbol(result["transverse_flux"]),
         xlim=(float(np.nan_to_num(times.min())) / seconds, t_end / seconds),
     )
-    if t_end > _WIDEST_LINEAR_SPREAD * ends.min():
+    # A stable member's brief run shows nothing that would need room.
+    if own_ends and t_end > _WIDEST_LINEAR_SPREAD * ends.where(result["growth_rate"] > 0).min():
         bottom.set_xlim(left=float(times.where(times > 0).min()) / seconds)
-        bottom.set_xscale("log")
+        bottom.set_xscale("log", nonpositive="mask")
     handles += guides.values()
     longest = max(len(str(handle.get_label())) for handle in handles)
     figure.legend(

@@ -69,7 +69,9 @@ def _unit_size(raw: RawTable, column: RawColumn, name: str) -> float:
         raw.notes.append(f"{name} was divided by c")
         return 1 / units.LIGHT_SPEED_IN_CM
     understood = plain in _NO_UNIT or _RELATIVE.match(plain) or "theta" in name
-    if not understood and not (name.startswith(("n_", "flux")) and plain in _PER_VOLUME):
+    if plain in _PER_VOLUME and not name.startswith(("n_", "flux")):
+        raw.notes.append("the file gives its densities in cm^-3, which `density_unit` must match")
+    elif not understood and plain not in _PER_VOLUME:
         caution(
             f"{raw.locate(None)}: the unit {unit!r} of {split_unit(title)[0]} is not applied; "
             "`density_unit` sets that of densities"

@@ -53,7 +53,9 @@ class Pace:
 
 
 def brief_time(pace: Pace) -> Array:
-    return _BRIEF_RADIANS / (pace.precession + 30 * pace.most_damping + 1e-30)
+    """At most ten e-folds of decay; one second for a gas in which nothing moves at all."""
+    rate = pace.precession + _BRIEF_RADIANS / 10 * pace.most_damping
+    return _BRIEF_RADIANS / np.where(rate > 1e-30, rate, _BRIEF_RADIANS)
 
 
 def needs_long_run(population: Population, pace: Pace, accuracy: float) -> Array:
