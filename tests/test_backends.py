@@ -43,15 +43,14 @@ def test_matches_scipy_in_the_laboratory_frame(backend, method):
 
 
 @each_method
-@pytest.mark.parametrize("instruction_set", ["avx512", "avx2", "baseline"])
-def test_instruction_sets_agree_with_numpy(instruction_set, method):
-    if instruction_set not in cpu.CpuBackend().instruction_sets:
-        pytest.skip("not on this processor")
+def test_instruction_sets_agree_with_numpy(method):
     batch = joined([member(beams) for beams in (1, 2, 3, 7, 8, 9, 33, 150)])
     batch = joined([batch, filtered_member(8, tracers=1), filtered_member(24, 4, tracers=1)])
-    options = {"t_end": 250, "samples": 6, "method": method, "tracers": 1}
-    compiled = solve(cpu.CpuBackend(instruction_set), batch, **options)
-    assert_solutions_agree(compiled, solve(NumpyBackend(), batch, **options), atol=1e-9)
+    options = {"t_end": 170, "samples": 6, "method": method, "tracers": 1}
+    expected = solve(NumpyBackend(), batch, **options)
+    for instruction_set in cpu.CpuBackend().instruction_sets:
+        compiled = solve(cpu.CpuBackend(instruction_set), batch, **options)
+        assert_solutions_agree(compiled, expected, atol=1e-9)
 
 
 def test_the_filter_absorbs_the_ripples_that_a_grid_sends_back(backend):

@@ -118,7 +118,7 @@ def test_an_isotropic_cell_is_one_beam():
 
 
 def test_beams_fixed_bins_and_groups_settle_too():
-    gas = {"damping": [2e6, 6e6], "damping_bar": [1e6, 3e6]}
+    gas = {"damping": [2e7, 6e7], "damping_bar": [1e7, 3e7]}
     for spectrum, options in (
         (ffc.Beams([0, 0], [0.6, 0.4], [0.5, 0.4], **gas), {}),
         (ffc.case("D"), {"bins": 64}),

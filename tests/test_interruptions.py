@@ -31,10 +31,10 @@ cli.main()
 
 
 def finished_members(path):
-    try:
-        return int((ffc.load(path).status != ffc.Status.PENDING).sum())
-    except ffc.InputError:
+    if not Path(path).exists():
         return 0
+    with paths.open_hdf5(Path(path)) as file:
+        return int((file["status"][()] != ffc.Status.PENDING).sum())
 
 
 @pytest.fixture
