@@ -32,7 +32,7 @@ def first_difference(path: Path, frame: xr.Dataset, variables: Collection[str]) 
     """`frame` holds the settings, coordinates and input spectrum of the run."""
     with loading.opened(path) as file:
         missing = [name for name in variables if name not in file]
-    stored = loading.load_inputs(path)
+        stored = loading.inputs_of(file)
     for key in sorted(
         {*stored.attrs, *frame.attrs} - _FREE_TO_DIFFER, key=lambda key: key != "kind"
     ):

@@ -87,10 +87,14 @@ def load(path: FilePath) -> xr.Dataset:
         return _in_memory(result, list(result.data_vars))
 
 
+def inputs_of(result: xr.Dataset) -> xr.Dataset:
+    """The coordinates, the settings and the input spectrum of an opened result, in memory."""
+    return _in_memory(result, [n for n in result.data_vars if str(n).startswith(INPUT_PREFIX)])
+
+
 def load_inputs(path: Path) -> xr.Dataset:
-    """The coordinates, the settings and the input spectrum."""
     with opened(path) as result:
-        return _in_memory(result, [n for n in result.data_vars if str(n).startswith(INPUT_PREFIX)])
+        return inputs_of(result)
 
 
 def load_overview(path: Path) -> xr.Dataset:
