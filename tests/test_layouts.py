@@ -40,6 +40,13 @@ def test_indices_and_other_quantities_do_not_split_a_spectrum(file):
     assert set(table.data.coords) == {"spectrum", "height", "theta"}
 
 
+@pytest.mark.parametrize("title", ["flux_nue", "flux_nux", "eddington_nue"])
+def test_a_table_may_have_a_column_of_moments_beside_it(file, title):
+    with pytest.warns(ffc.ResultWarning, match=f"not using the column '{title}'"):
+        table = ffc.read_table(file(f"v,nue,nuebar,{title}|-1,1,2,0.4|1,1,2,0.5"))
+    xr.testing.assert_equal(table.data, ffc.Table([-1, 1], 1, 2).data)
+
+
 def test_spectra_with_different_angles_are_told_apart_too(file):
     table = ffc.read_table(file("r,v,eln|1,-1,1|1,0,1|1,1,1|2,-.9,2|2,.1,2|2,.9,2"))
     assert table.data.eln.values.tolist() == [[1] * 3, [2] * 3]

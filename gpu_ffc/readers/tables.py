@@ -48,7 +48,9 @@ def _require_a_table(table: Sorted) -> None:
     has_angle = any(name.startswith(("cos_theta", "theta")) for name in known)
     moments = [recognise(column.title, MOMENT_NAMES) or "" for column in table.raw.columns]
     has_flux = any(name.startswith(("f", "chi")) for name in moments)
-    if has_flux or ("n_nue" in moments and not has_angle):
+    # A bare theta may be a cell's position. Any other angle makes this a table, flux or not.
+    is_table = bool(known & {"cos_theta", "theta_deg", "theta_rad"})
+    if (has_flux and not is_table) or ("n_nue" in moments and not has_angle):
         raise InputError(
             f"{where}: these are moments, not densities against angle; read them with `moments` "
             "(in Python, read_moments)"
