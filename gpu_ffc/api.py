@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from gpu_ffc.errors import InputError, ResultWarning
+from gpu_ffc.errors import ResultWarning
 from gpu_ffc.options import (
     Count,
     DaskClient,
@@ -24,6 +24,7 @@ from gpu_ffc.results.loading import load
 from gpu_ffc.results.notes import cautions
 from gpu_ffc.running.runner import run_job
 from gpu_ffc.spectra.base import Spectrum
+from gpu_ffc.sweep.checks import checked_scope, require_alpha_to_vary
 from gpu_ffc.sweep.jobs import Job, simulation_job, stability_job
 from gpu_ffc.sweep.sweep import Sweep
 from gpu_ffc.theory.critical import first_unstable_alpha
@@ -139,6 +140,8 @@ def stability(
     damping: Swept | None = None,
     alpha: Swept | None = None,
     wavenumber: Swept = Physics.wavenumber,
+    modes: str = Physics.modes,
+    critical_alpha: bool = False,
     bins: Count = Numerics.bins,
     threads: int | None = None,
     scheduler: str | None = None,
@@ -148,18 +151,34 @@ def stability(
     resume: bool = False,
     quiet: bool = False,
 ) -> xr.Dataset:
-    """Find the axisymmetric normal modes ρ_ex ∝ exp(−iΩt + ikz) and the pendulum they imply.
+    """Find the normal modes ρ_ex ∝ exp(−iΩt + ikz), and the pendulum that they imply.
 
-    `wavenumber` is k in the laboratory frame, in 1/s, and can be swept. With bins="auto" the
-    modes are those of the continuum; a number gives those of that many midpoint bins, spurious
-    ones included. The other arguments are those of `simulate`.
+    With bins="auto" the modes are those of the continuum; a number gives those of that many
+    midpoint bins, spurious ones included. Arguments that are not listed are those of `simulate`.
+
+    Args:
+        wavenumber: k in the laboratory frame, in 1/s, or "fastest" for the largest growth over k.
+        modes: "axisymmetric", "breaking" for those that break axial symmetry, or "all". With
+            "all", a gas that has no axis is analysed on the whole sphere.
+        critical_alpha: Also find the α, below and above 1, at which each gas turns unstable.
     """
     request = Request(
         Physics(
-            mu=mu, density_unit=density_unit, damping=damping, alpha=alpha, wavenumber=wavenumber
+            mu=mu,
+            density_unit=density_unit,
+            damping=damping,
+            alpha=alpha,
+            wavenumber=wavenumber,
+            modes=modes,
         ),
         Numerics(bins=bins),
-        Output(output=output, overwrite=overwrite, resume=resume, quiet=quiet),
+        Output(
+            output=output,
+            critical_alpha=critical_alpha,
+            overwrite=overwrite,
+            resume=resume,
+            quiet=quiet,
+        ),
         Placement(threads=threads, scheduler=scheduler, executor=executor),
     )
     return _result_of(stability_job(spectrum, request), request.output)
@@ -172,23 +191,28 @@ def critical_alpha(
     density_unit: Quantity | None = None,
     damping: Swept | None = None,
     upper: bool = False,
+    wavenumber: Swept = Physics.wavenumber,
+    modes: str = Physics.modes,
 ) -> xr.DataArray:
-    """The α below which (or with `upper`, above which) the homogeneous mode grows.
+    """The α below which (or with `upper`, above which) a mode grows. See `stability`.
 
     NaN where α = 1 is unstable already, or where no α within a factor 1e7 of it is.
     """
-    physics = Physics(mu=mu, density_unit=density_unit, damping=damping, alpha=1.0)
+    physics = Physics(mu=mu, density_unit=density_unit, damping=damping, wavenumber=wavenumber)
     sweep = Sweep(spectrum, physics, "stability")
-    if "eln" in spectrum.data.data_vars:
-        raise InputError("a critical alpha needs nue and nuebar; eln alone is not enough")
+    require_alpha_to_vary(sweep)
+    scope = checked_scope(modes, "auto", sweep)
     parts = np.array_split(np.arange(sweep.members), -(-sweep.members // _CRITICAL_BATCH))
-    values = [first_unstable_alpha(sweep.population(part), 1 if upper else -1) for part in parts]
+    found = [first_unstable_alpha(sweep.population(p), 1 if upper else -1, scope) for p in parts]
+    values, complete = (np.concatenate(column) for column in zip(*found, strict=True))
+    if not complete.all():
+        text = f"the search for modes was incomplete for {(~complete).sum()} of the members"
+        warnings.warn(f"{text}, so their critical alpha is uncertain", ResultWarning, stacklevel=2)
     coords = {
         name: coordinate
         for name, coordinate in sweep.frame.coords.items()
-        if name not in ("alpha", "wavenumber") and set(coordinate.dims) <= set(sweep.dims)
+        if (name not in ("alpha", "wavenumber") or coordinate.dims)
+        and set(coordinate.dims) <= set(sweep.dims)
     }
     attrs = {"long_name": "critical ratio of damping rates", "units": "1"}
-    return xr.DataArray(
-        np.concatenate(values).reshape(sweep.shape), coords, sweep.dims, "critical_alpha", attrs
-    )
+    return xr.DataArray(values.reshape(sweep.shape), coords, sweep.dims, "critical_alpha", attrs)

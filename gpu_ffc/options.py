@@ -106,7 +106,18 @@ class Physics:
     wavenumber: Swept = _option(
         0.0,
         Declaration(
-            "k in the laboratory frame, such as -0.16mu.", "SWEEP", "1/s", only="stability"
+            "k in the laboratory frame, such as -0.16mu; or fastest, for the largest growth.",
+            "SWEEP",
+            "1/s",
+            only="stability",
+        ),
+    )
+    modes: str = _option(
+        "axisymmetric",
+        Declaration(
+            "Which modes to look for: axisymmetric, breaking (of axial symmetry) or all.",
+            "KIND",
+            only="stability",
         ),
     )
     t_end: Quantity = _option(
@@ -174,6 +185,12 @@ class Output:
     angular: str | None = _option(
         None,
         Declaration("Also record angular distributions: start, end or all.", "WHEN", only="run"),
+    )
+    critical_alpha: bool = _option(
+        False,
+        Declaration(
+            "Also find the alpha, below and above 1, that turns a gas unstable.", only="stability"
+        ),
     )
     overwrite: bool = _option(False, Declaration("Replace existing files."))
     resume: bool = _option(False, Declaration("Compute only what the output file still lacks."))

@@ -1,4 +1,4 @@
-"""How a member ended."""
+"""How a member ended, and the other codes that a result stores."""
 
 from enum import IntEnum
 
@@ -13,6 +13,23 @@ class Status(IntEnum):
     PENDING = 4
     MODES_UNCERTAIN = 5
     NOT_SETTLED = 6
+
+
+class ModeKind(IntEnum):
+    """Values of `fastest_mode`."""
+
+    NONE = 0  # no mode outlasts the continuum
+    AXISYMMETRIC = 1
+    BREAKING = 2
+    MIXED = 3  # in a gas with no axis, the two kinds are not distinct
+
+
+class Instability(IntEnum):
+    """Values of `instability`."""
+
+    NONE = 0
+    FAST = 1  # it grows with no damping too
+    COLLISIONAL = 2
 
 
 ADVICE = {

@@ -107,6 +107,11 @@ def whole_number(option: str, value: Any, least: int, most: int) -> int:
     return int(number)
 
 
+def is_word(value: Any, word: str) -> bool:
+    """Whether an option that takes numbers was given this word instead."""
+    return isinstance(value, str) and value.strip().lower() == word
+
+
 def one_of(option: str, value: Any, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"`{option}` must be one of {', '.join(choices)}, not {value!r}")

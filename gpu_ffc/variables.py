@@ -1,11 +1,12 @@
 """The variables of a result: their types, units and meanings."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
-from gpu_ffc.status import Status
+from gpu_ffc.status import Instability, ModeKind, Status
 
 FORMAT_NAME, FORMAT_VERSION = "gpu_ffc", 2
 INPUT_PREFIX = "input_"  # of the variables that keep the input spectrum
@@ -44,6 +45,10 @@ def _flag(long_name: str, flags: tuple[str, ...], unset: int = 0) -> Variable:
     return Variable(long_name, dtype="i1", flags=flags, unset=unset)
 
 
+def _names(codes: type[IntEnum]) -> tuple[str, ...]:
+    return tuple(code.name.lower() for code in codes)
+
+
 def _count(long_name: str, dtype: str = "i4") -> Variable:
     return Variable(long_name, dtype=dtype, unset=0)
 
@@ -52,9 +57,7 @@ _TIME = ("time",)
 _DENSITY = "input density"
 _NO_FLUX = "NaN where the initial lepton flux D1z(0) is zero, which leaves F undefined"
 
-STATUS = {
-    "status": _flag("status", tuple(status.name.lower() for status in Status), Status.PENDING)
-}
+STATUS = {"status": _flag("status", _names(Status), Status.PENDING)}
 
 THEORY = {
     "growth_rate": Variable("growth rate of the fastest mode, with damping", "1/s"),
@@ -100,7 +103,22 @@ SIMULATION = {
     **STATUS,
 }
 
-# Not reserved: results of 0.1.0 may have users' own labels of these names.
+# The next five are not reserved, since results of 0.1.0 may have users' labels of those names.
+KINDS = {
+    "fastest_mode": _flag("kind of the fastest mode", _names(ModeKind)),
+    "instability": _flag("whether an unstable gas also grows with no damping", _names(Instability)),
+}
+
+FASTEST = {"fastest_wavenumber": Variable("wavenumber of the fastest mode", "1/s")}
+FASTEST_VECTOR = {
+    "fastest_wavevector": Variable("wave vector of the fastest mode", "1/s", ("component",))
+}
+
+CRITICAL = {
+    "critical_alpha": Variable("ratio of damping rates below which the gas is unstable"),
+    "upper_critical_alpha": Variable("ratio of damping rates above which the gas is unstable"),
+}
+
 ENDING = {
     "end_time": Variable("time at which the run ended", "s"),
     "attenuation": Variable("factor by which the interaction strength was weakened"),

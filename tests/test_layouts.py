@@ -61,7 +61,9 @@ def test_beams_are_one_gas_unless_labels_are_named():
 def test_an_azimuth_is_averaged_over():
     rows = np.loadtxt(INPUTS / "with_azimuth.csv", delimiter=",", skiprows=1).T.reshape(4, 9, 4)
     table = ffc.read_table(INPUTS / "with_azimuth.csv")
-    xr.testing.assert_allclose(table.data, ffc.Table(*rows.mean(axis=2)[[0, 2, 3]]).data)
+    xr.testing.assert_allclose(
+        table.data.drop_dims("input_direction"), ffc.Table(*rows.mean(axis=2)[[0, 2, 3]]).data
+    )
     assert "azimuth in radians" in ffc.summary(stability(table))
 
 

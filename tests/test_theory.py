@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 from scipy.special import erf
 
 import gpu_ffc as ffc
-from gpu_ffc.theory import roots
+from gpu_ffc.theory import polishing
 
 GAUSS_V, GAUSS_W = np.polynomial.legendre.leggauss(150)
 
@@ -193,7 +193,7 @@ def test_many_beams_give_what_their_matrix_gives():
 
 
 def test_a_mode_that_is_counted_but_not_located_is_flagged(monkeypatch):
-    monkeypatch.setattr(roots, "_MOST_ITERATIONS", 1)
+    monkeypatch.setattr(polishing, "_MOST_ITERATIONS", 1)
     with pytest.warns(ffc.ResultWarning, match="modes_uncertain"):
         assert stability(ffc.case("D")).status == ffc.Status.MODES_UNCERTAIN
 

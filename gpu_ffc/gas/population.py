@@ -69,6 +69,12 @@ class Population:
         columns = self.profiles.columns
         return Grid(columns["velocity"], columns["width"]) if "velocity" in columns else None
 
+    @property
+    def spheres(self) -> Array:
+        """For each member that is an average in azimuth its Sphere, and None for the others."""
+        spheres = self.profiles.spheres
+        return np.full(len(self), None) if spheres is None else spheres
+
     def at(self, v: Array) -> Gas:
         """The gas at velocities of shape (members, points), or (points,) for all alike."""
         v = np.broadcast_to(v, (len(self), v.shape[-1]))[:, None]

@@ -6,12 +6,14 @@ from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError
 from gpu_ffc.readers.columns import Sorted, numbers_of
 from gpu_ffc.readers.names import AZIMUTH_NAMES, recognise
+from gpu_ffc.spectra.base import SPECIES
 from gpu_ffc.spectra.labels import is_label, row_sets
-from gpu_ffc.spectra.points import check_values, refuse_where
+from gpu_ffc.spectra.points import check_names, check_values, refuse_where, without_redundant_eln
+from gpu_ffc.spectra.sphere import AVERAGING_HIDES
+from gpu_ffc.spectra.table_sphere import SAME_AZIMUTH
 from gpu_ffc.spectra.tabulation import Rows
 
 _HALF_TURN = {"theta_deg": 180.0, "theta_rad": np.pi}
-_SAME_AZIMUTH = 2e-3  # rad: 2π is often printed as 6.283
 _POLE = 1 - 1e-9
 
 
@@ -69,20 +71,17 @@ def take_azimuth(table: Sorted, labels_are_given: bool) -> Array | None:
         )
     del table.others[title]
     if name == "phi":
-        name = "phi_deg" if np.abs(phi).max() > 2 * np.pi + _SAME_AZIMUTH else "phi_rad"
+        name = "phi_deg" if np.abs(phi).max() > 2 * np.pi + SAME_AZIMUTH else "phi_rad"
     unit = "degrees" if name == "phi_deg" else "radians"
-    raw.notes.append(
-        f"{title!r} is read as the azimuth in {unit}, and the rows are averaged over it, which "
-        "hides modes that break axial symmetry"
-    )
+    raw.notes.append(f"{title!r} is read as the azimuth in {unit}")
     return np.radians(phi) if name == "phi_deg" else phi
 
 
 def _shares_of_circle(ring: Rows, notes: list[str]) -> Array:
     """The trapezoidal weights of one polar angle's rows, which add up to 1."""
-    phi = np.mod(ring.columns["phi"] + _SAME_AZIMUTH, 2 * np.pi)
+    phi = np.mod(ring.columns["phi"] + SAME_AZIMUTH, 2 * np.pi)
     order = np.argsort(phi, kind="stable")
-    is_new = np.diff(phi[order], prepend=-1) > _SAME_AZIMUTH
+    is_new = np.diff(phi[order], prepend=-1) > SAME_AZIMUTH
     place = np.empty(phi.size, int)
     place[order] = np.cumsum(is_new) - 1
     given = ring.columns["phi"][order]
@@ -94,12 +93,12 @@ def _shares_of_circle(ring: Rows, notes: list[str]) -> Array:
                 f"{ring.locate(int(first)).rpartition(', ')[2]}"
             )
 
-    angles = phi[order][is_new] - _SAME_AZIMUTH
+    angles = phi[order][is_new] - SAME_AZIMUTH
     gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
     arcs = (gaps + np.roll(gaps, 1)) / 2
-    if gaps.max() > np.pi - _SAME_AZIMUTH and abs(ring.columns["cos_theta"][0]) < _POLE:
+    if gaps.max() > np.pi - SAME_AZIMUTH and abs(ring.columns["cos_theta"][0]) < _POLE:
         ends = np.array([angles[0], np.pi - angles[-1]])
-        if angles.size < 2 or (ends < -_SAME_AZIMUTH).any() or (ends > gaps[[0, -2]]).any():
+        if angles.size < 2 or (ends < -SAME_AZIMUTH).any() or (ends > gaps[[0, -2]]).any():
             raise InputError(
                 f"{ring.locate(0)}: at cos_theta = {ring.columns['cos_theta'][0]:g} the azimuth "
                 "covers neither the circle nor 0 to pi; if it is the cell's position, name it in "
@@ -110,8 +109,19 @@ def _shares_of_circle(ring: Rows, notes: list[str]) -> Array:
     return (arcs / arcs.sum() / np.bincount(place))[place]
 
 
+def _directions(table: Rows) -> Columns:
+    """The rows as densities per unit cos θ, whatever their weights add up to."""
+    columns = dict(without_redundant_eln(table.columns, table.locate))
+    if (weight := columns.pop("weight", None)) is not None:
+        group = np.unique(columns.get("energy", 0 * weight), return_inverse=True)[1]
+        for name in {*SPECIES, "eln"} & set(columns):
+            columns[name] = columns[name] * np.bincount(group, weight)[group] / 2
+    return columns
+
+
 def averaged_in_azimuth(table: Rows, notes: list[str]) -> Rows:
     """One row for each polar angle and energy. Weights, if given, are of solid angle."""
+    check_names(set(table.columns), table.locate)
     check_values(table.columns, table.locate)
     keys = [name for name in ("cos_theta", "energy") if name in table.columns]
     rings = row_sets([table.columns[name] for name in keys], len(table))
@@ -128,4 +138,14 @@ def averaged_in_azimuth(table: Rows, notes: list[str]) -> Rows:
         if name not in (*keys, "phi"):
             terms = values if name == "weight" else values * share
             columns[name] = np.array([terms[rows].sum() for rows in rings])
-    return Rows(columns, first.locate)
+    has_axis = all(
+        np.ptp(values[rows]) <= 1e-12 * np.abs(values[rows]).max()
+        for name, values in table.columns.items()
+        if name not in ("phi", "weight")
+        for rows in rings
+    )
+    if has_axis:
+        notes.append("the rows are averaged over the azimuth, on which they do not depend")
+        return Rows(columns, first.locate)
+    notes.append(f"the rows are averaged over the azimuth, {AVERAGING_HIDES}")
+    return Rows(columns, first.locate, _directions(table))

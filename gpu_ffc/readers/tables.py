@@ -103,6 +103,10 @@ def _gases(name: str, raw: RawTable, layout: Layout, as_beams: bool) -> _Gases:
     sets = row_sets(labels.values(), table.rows)
     if azimuth is None or as_beams:  # beams of one velocity add up by themselves
         spectra = [Rows(table.known, raw.locate)[rows] for rows in sets]
+        if azimuth is not None:
+            raw.notes.append(
+                "the beams are averaged over the azimuth, which can hide an instability"
+            )
     else:
         whole = Rows(table.known | {"phi": azimuth}, raw.locate)
         spectra = [angles.averaged_in_azimuth(whole[rows], raw.notes) for rows in sets]

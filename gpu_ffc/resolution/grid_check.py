@@ -9,9 +9,11 @@ from gpu_ffc.arrays import Array
 from gpu_ffc.gas.grids import Grid, midpoints
 from gpu_ffc.gas.population import Gas
 from gpu_ffc.resolution.task import Task
-from gpu_ffc.theory.dispersion import Dispersion, grid_dispersion
+from gpu_ffc.theory.dispersion import Dispersion
 from gpu_ffc.theory.false_modes import has_false_modes_at
-from gpu_ffc.theory.roots import count_roots, polish
+from gpu_ffc.theory.polishing import polish
+from gpu_ffc.theory.terms import grid_terms
+from gpu_ffc.theory.tracing import count_roots
 
 # These two only screen out grids that are plainly too coarse; comparing runs gives the error.
 _MOMENT_TOLERANCE = 2e-3  # error of D₀ and D₁, over ∫ |ELN| dv
@@ -24,7 +26,7 @@ def grid_is_adequate(task: Task, members: Array, grid: Grid, gas: Gas, filtered:
     """Whether each grid matches the continuum and, with no filter, has no false mode."""
     population = task.population
     equal_rates, wavenumber = population.equal_rates[members], population.wavenumber[members]
-    dispersion = grid_dispersion(grid, gas, equal_rates, wavenumber)
+    dispersion = Dispersion.axisymmetric(grid_terms(grid, gas, equal_rates), wavenumber)
     adequate = _matches_continuum(task, members, dispersion)
     nodes = grid.velocity.shape[1]
     return adequate & ~_has_false_modes(task, members, dispersion, nodes, adequate & ~filtered)

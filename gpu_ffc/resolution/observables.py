@@ -7,15 +7,14 @@ from gpu_ffc.backends.batch import Solution
 from gpu_ffc.gas.population import Population
 from gpu_ffc.resolution.convergence import Resolved
 from gpu_ffc.resolution.integration import Integrator
-from gpu_ffc.resolution.sampling_check import misrepresents_continuum
 from gpu_ffc.resolution.task import Task
 from gpu_ffc.status import Status
 from gpu_ffc.theory.analysis import Analysis
 from gpu_ffc.theory.pendulum import pendulum_variables
 
 
-def theory_columns(population: Population, analysis: Analysis, bins: int | None = None) -> Columns:
-    """`bins` is the number that was analysed in place of the continuum, if any."""
+def theory_columns(population: Population, analysis: Analysis) -> Columns:
+    """Of the axisymmetric modes at the members' own k."""
     modes = analysis.modes
     return {
         "growth_rate": modes.growth_rate,
@@ -26,7 +25,6 @@ def theory_columns(population: Population, analysis: Analysis, bins: int | None 
         "lepton_number": modes.lepton_number / population.coupling,
         "lepton_flux": np.where(modes.has_flux, modes.lepton_flux, 0) / population.coupling,
         **pendulum_variables(population, modes),
-        "under_resolved": misrepresents_continuum(population, modes, bins),
         "status": np.where(modes.complete, Status.OK, Status.MODES_UNCERTAIN),
     }
 

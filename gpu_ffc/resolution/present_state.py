@@ -9,9 +9,10 @@ from gpu_ffc.gas.grids import Grid
 from gpu_ffc.gas.population import Gas, Population
 from gpu_ffc.resolution.focused_grid import Focus
 from gpu_ffc.resolution.task import Task
-from gpu_ffc.theory.dispersion import continuum_dispersion, grid_dispersion
-from gpu_ffc.theory.modes import Modes, find_modes
+from gpu_ffc.theory.dispersion import Dispersion
+from gpu_ffc.theory.modes import find_modes
 from gpu_ffc.theory.panels import NODES, Panels
+from gpu_ffc.theory.terms import Terms, continuum_terms, grid_terms
 
 _NODES_PER_PANEL = 6  # a panel's polynomial of degree 15 follows Pz over this many nodes
 
@@ -20,8 +21,9 @@ def _converted(gas: Gas, pz: Array, pz_bar: Array) -> Gas:
     return replace(gas, weight=gas.weight * pz, weight_bar=gas.weight_bar * pz_bar)
 
 
-def _growth(modes: Modes) -> float:
+def _growth(member: Population, terms: Terms) -> float:
     """Infinite if a growing mode was counted but not found."""
+    modes = find_modes(Dispersion.axisymmetric(terms, member.wavenumber), decaying=False)
     return float(modes.growth_rate[0]) if modes.complete[0] else np.inf
 
 
@@ -35,10 +37,7 @@ def growth_of_beams(member: Population, grid: Grid, final_pz: Array) -> float:
     if not member.equal_rates[0]:
         has_beam = gas.weight_bar * grid.width[:, None] != 0
         pz_bar[has_beam] = final_pz[present.sum() :][: has_beam.sum()]
-    dispersion = grid_dispersion(
-        grid, _converted(gas, pz, pz_bar), member.equal_rates, member.wavenumber
-    )
-    return _growth(find_modes(dispersion))
+    return _growth(member, grid_terms(grid, _converted(gas, pz, pz_bar), member.equal_rates))
 
 
 def growth_of_continuum(task: Task, index: int, focus: Focus, nodes: int, final_pz: Array) -> float:
@@ -56,5 +55,4 @@ def growth_of_continuum(task: Task, index: int, focus: Focus, nodes: int, final_
     pz = np.einsum("pvn,sgn->spgv", to_panels, lines)
     gas = _converted(member[owner].at(v), pz[0], pz[-1])
     panels = Panels(owner, centre, half, gas, too_rough=np.zeros(1, bool))
-    dispersion = continuum_dispersion(panels, member.equal_rates, member.wavenumber)
-    return _growth(find_modes(dispersion, decaying=False))
+    return _growth(member, continuum_terms(panels, member.equal_rates))

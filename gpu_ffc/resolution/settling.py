@@ -43,10 +43,10 @@ class Pace:
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Pace":
-        modes, dispersion = analysis.modes, analysis.dispersion
+        modes, terms = analysis.modes, analysis.dispersion.terms
         precession = np.maximum(np.abs(modes.lepton_number), np.abs(modes.lepton_flux))
         growth = np.where(modes.unstable_count > 0, modes.growth_rate, 0)
-        return cls(precession + growth, dispersion.mean_damping, dispersion.most_damping, growth)
+        return cls(precession + growth, terms.mean_damping, terms.most_damping, growth)
 
     def steps(self, duration: Array) -> Array:
         return (self.precession + self.most_damping) * duration

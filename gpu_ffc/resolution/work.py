@@ -12,18 +12,37 @@ from gpu_ffc.resolution.attenuation import end_states
 from gpu_ffc.resolution.convergence import resolve
 from gpu_ffc.resolution.integration import Integrator
 from gpu_ffc.resolution.observables import is_settled, run_columns, theory_columns
+from gpu_ffc.resolution.sampling_check import misrepresents_continuum
 from gpu_ffc.resolution.settings import Settings
 from gpu_ffc.resolution.task import Task
 from gpu_ffc.status import Status
 from gpu_ffc.theory.analysis import analyse
+from gpu_ffc.theory.critical import first_unstable_alpha
+from gpu_ffc.theory.pendulum import PENDULUM
+from gpu_ffc.theory.survey import Scope, survey
 
 
 @dataclass(frozen=True)
 class StabilityWork:
-    bins: int | None
+    scope: Scope
+    critical_alpha: bool
 
     def __call__(self, population: Population, backend: Backend, heartbeat: Heartbeat) -> Columns:
-        return theory_columns(population, analyse(population, self.bins), self.bins)
+        scope, analysis = self.scope, analyse(population, self.scope.bins)
+        columns, found = theory_columns(population, analysis), survey(population, analysis, scope)
+        columns |= {name: np.where(found.is_pendulum, columns[name], np.nan) for name in PENDULUM}
+        columns |= vars(found) | {
+            "fastest_wavenumber": found.wavenumber,
+            "fastest_wavevector": found.wavevector,
+            "under_resolved": misrepresents_continuum(population, found.growth_rate, scope),
+        }
+        complete = found.complete
+        for name, direction in (("critical_alpha", -1), ("upper_critical_alpha", 1)):
+            if self.critical_alpha:
+                heartbeat(0)
+                columns[name], is_certain = first_unstable_alpha(population, direction, scope)
+                complete = complete & is_certain
+        return columns | {"status": np.where(complete, Status.OK, Status.MODES_UNCERTAIN)}
 
 
 @dataclass(frozen=True)
@@ -45,9 +64,10 @@ class SimulationWork:
             run["settled"] = is_settled(task, resolved.solution, integrate.checkpoints, predicted)
             run |= {"end_time": np.full(count, settings.t_end), "attenuation": np.ones(count)}
         return {
-            **{name: theory[name] for name in variables.THEORY},
+            **theory,
             **run,
-            "under_resolved": run["under_resolved"] | theory["under_resolved"],
+            "under_resolved": run["under_resolved"]
+            | misrepresents_continuum(population, theory["growth_rate"], Scope()),
             "computed_by": np.full(count, variables.BACKEND_CODES.index(backend.name)),
             "status": np.where(run["status"] == Status.OK, theory["status"], run["status"]),
         }

@@ -1,10 +1,18 @@
 """What a reader of a result must be told."""
 
+import numpy as np
 import xarray as xr
 
 from gpu_ffc.results.selections import is_kept
+from gpu_ffc.spectra.sphere import AVERAGING_HIDES
 from gpu_ffc.status import ADVICE, Status
 from gpu_ffc.variables import INPUT_PREFIX
+
+_MODES = {
+    "axisymmetric": "axisymmetric modes",
+    "breaking": "modes that break axial symmetry",
+    "all": "all modes",
+}
 
 
 def _note(result: xr.Dataset, chosen: xr.DataArray, text: str) -> list[str]:
@@ -18,13 +26,19 @@ def has_values(result: xr.Dataset) -> xr.DataArray:
     )
 
 
+def _fixed_bins(result: xr.Dataset) -> int | None:
+    """Their number, if the result says where they are too few."""
+    bins = result.attrs.get("bins")
+    return bins if "under_resolved" in result and bins != "auto" else None
+
+
 def cautions(result: xr.Dataset) -> list[str]:
     """Reasons not to take some numbers at face value."""
     notes = []
     for status, advice in ADVICE.items():
         notes += _note(result, result["status"] == status, f"{status.name.lower()}. {advice}")
-    bins = result.attrs.get("bins")
-    if "under_resolved" in result and bins != "auto" and result.attrs.get("kind") != "stability":
+    bins = _fixed_bins(result)
+    if bins and result.attrs.get("kind") != "stability":
         notes += _note(
             result,
             result["under_resolved"] == 1,
@@ -54,11 +68,52 @@ def cautions(result: xr.Dataset) -> list[str]:
     return notes
 
 
+def modes_searched(result: xr.Dataset) -> str:
+    """Such as "axisymmetric modes at k = 0"."""
+    kinds = _MODES[result.attrs.get("modes", "axisymmetric")]
+    if result.attrs.get("wavenumber") == "fastest":
+        return f"{kinds} at any k along the axis"
+    return f"{kinds} at {'the given k' if np.any(result.coords.get('wavenumber', 0)) else 'k = 0'}"
+
+
+def _on_the_input(result: xr.Dataset) -> list[str]:
+    notes = str(result.attrs.get("spectrum_note", "")).splitlines()
+    kept = [note for note in notes if AVERAGING_HIDES not in note]
+    if result.attrs.get("modes") != "all" or kept == notes:
+        return notes
+    where = "along z for a table, and along the net ELN flux for moments"
+    if result.attrs.get("wavenumber") == "fastest":
+        where = (
+            "searched on the lines through k = D1 along the net ELN flux and towards the lowest "
+            "and the highest ELN, and from the best point uphill in all directions (see "
+            "fastest_wavevector)"
+        )
+    return [*kept, f"gases with no axis are analysed on the whole sphere. Their k is {where}"]
+
+
+def _on_stable_members(result: xr.Dataset) -> list[str]:
+    """No gas is called stable without saying for which modes."""
+    stable = (result["unstable_modes"] == 0) & has_values(result)
+    stable &= result["status"] != Status.MODES_UNCERTAIN
+    further = ["`modes` all"] * (result.attrs.get("modes") != "all")
+    further += ["`wavenumber` fastest"] * (result.attrs.get("wavenumber") != "fastest")
+    if are_beams := result.attrs.get("spectrum_kind") == "beams":
+        further = further[1:]
+    text = f"stable to {modes_searched(result)}"
+    if further:
+        text += f". Others may grow; look for them with stability {' '.join(further)}"
+    notes = _note(result, stable, text)
+    if further and "crossings" in result and not are_beams:
+        crossed = "an ELN crossing, though none of these modes grows; with no damping, others must"
+        notes += _note(result, stable & (result["crossings"] > 0), crossed)
+    return notes
+
+
 def remarks(result: xr.Dataset) -> list[str]:
     """Things that are easy to misread, though nothing went wrong."""
-    notes = str(result.attrs.get("spectrum_note", "")).splitlines()
-    bins = result.attrs.get("bins")
-    if "under_resolved" in result and bins != "auto" and result.attrs.get("kind") == "stability":
+    notes = _on_the_input(result)
+    bins = _fixed_bins(result)
+    if bins and result.attrs.get("kind") == "stability":
         notes += _note(
             result,
             result["under_resolved"] == 1,
@@ -78,16 +133,6 @@ def remarks(result: xr.Dataset) -> list[str]:
             has_values(result) & (result["settled"] == 0),
             "not settled by `t_end`, so the final values are not the asymptotic ones (see settled)",
         )
-    if "crossings" in result and "unstable_modes" in result:
-        hidden = (
-            (result["crossings"] > 0)
-            & (result["unstable_modes"] == 0)
-            & (result.coords.get("wavenumber", 0) == 0)
-        )
-        notes += _note(
-            result,
-            hidden,
-            "an ELN crossing, but a stable homogeneous mode. Modes with k != 0 may still grow; "
-            "look for them with stability and `wavenumber`",
-        )
+    if "unstable_modes" in result:
+        notes += _on_stable_members(result)
     return notes

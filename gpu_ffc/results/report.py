@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_ffc.results.notes import cautions, has_values, remarks
+from gpu_ffc.results.notes import cautions, has_values, modes_searched, remarks
 from gpu_ffc.results.selections import as_members, is_kept
 from gpu_ffc.status import Status
-from gpu_ffc.variables import ENDING, INPUT_PREFIX
+from gpu_ffc.variables import ENDING, INPUT_PREFIX, KINDS
 
 _MOST_ROWS = 12
 
@@ -27,12 +27,17 @@ _SIMULATION_COLUMNS = {
 }
 _STABILITY_COLUMNS = {
     "growth_rate": "growth (1/s)",
+    "fastest_wavenumber": "at k (1/s)",
     "precession_frequency": "frequency (1/s)",
+    "fastest_mode": "mode",
+    "instability": "kind",
     "unstable_modes": "unstable modes",
     "crossings": "crossings",
     "first_crossing": "first at v",
     "cos_theta_min": "cos theta_min",
     "predicted_flux_factor": "predicted F",
+    "critical_alpha": "critical alpha",
+    "upper_critical_alpha": "upper",
 }
 
 
@@ -42,6 +47,8 @@ def printable(text: Any) -> str:
 
 
 def _cell(value: Any, name: str = "") -> str:
+    if name in KINDS and not isinstance(value, str):
+        return "-" if not value > 0 else KINDS[name].flags[int(value)]
     if not isinstance(value, float | np.floating):
         return printable(value)
     if np.isnan(value):
@@ -83,7 +90,7 @@ def _member_table(result: xr.Dataset, columns: dict[str, str]) -> list[str]:
     titles = {**{name: printable(name) for name in label_names(result)}, **columns}
     cells = [
         [
-            _cell(value, name)
+            _cell(value, name if name in columns else "")
             for value in result[name].broadcast_like(status).transpose(*status.dims).values[kept]
         ]
         for name in titles
@@ -95,11 +102,26 @@ def _member_table(result: xr.Dataset, columns: dict[str, str]) -> list[str]:
 def _range_table(result: xr.Dataset, columns: dict[str, str]) -> list[str]:
     valid = has_values(result).values
     rows = [["", "least", "median", "greatest"]]
-    for name, title in columns.items():
+    for name, title in ((name, title) for name, title in columns.items() if name not in KINDS):
         values = result[name].transpose(*result["status"].dims).values[valid]
         if (values := values[np.isfinite(values)]).size:
             rows.append([title, *(_cell(x, name) for x in np.percentile(values, [0, 50, 100]))])
-    return _aligned(rows) if len(rows) > 1 else []
+    return (_aligned(rows) if len(rows) > 1 else []) + _unstable_counts(result)
+
+
+def _unstable_counts(result: xr.Dataset) -> list[str]:
+    if not set(KINDS) <= set(result.data_vars) or not (result["instability"] > 0).any():
+        return []
+    unstable = result["instability"] > 0
+    counts = {
+        name: ", ".join(
+            f"{count:,} {flag}"
+            for code, flag in enumerate(variable.flags)
+            if (count := int((unstable & (result[name] == code)).sum()))
+        )
+        for name, variable in KINDS.items()
+    }
+    return [f"unstable: {counts['instability']}. Their fastest mode: {counts['fastest_mode']}"]
 
 
 def _comparison(result: xr.Dataset) -> list[str]:
@@ -146,7 +168,7 @@ def summary(result: xr.Dataset) -> str:
     columns = {
         name: title
         for name, title in choices.items()
-        if name in result and result[name].notnull().any()
+        if name in result.data_vars and result[name].notnull().any()
     }
     if result.attrs.get("t_end") != "auto":
         columns = {name: title for name, title in columns.items() if name not in ENDING}
@@ -158,6 +180,8 @@ def summary(result: xr.Dataset) -> str:
     lines = [f"{kept:,} member{'s' * (kept != 1)}{f' ({shape})' if shape else ''}: {counts}"]
     lines += _rates(result)
     lines += (_member_table if kept <= _MOST_ROWS else _range_table)(result, columns)
+    if "growth_rate" in columns:
+        lines.append(f"growth is that of {modes_searched(result)}")
     lines += _comparison(result)
     lines += [f"warning: {text}" for text in cautions(result)] + [
         f"note: {printable(text)}" for text in remarks(result)

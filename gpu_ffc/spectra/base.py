@@ -13,8 +13,10 @@ from gpu_ffc.arrays import Array, Columns, groups_of
 LEPTON_SIGNS = {"nue": 1, "nuebar": -1, "nux": -1, "nuxbar": 1}  # of each species in the ELN
 SPECIES = tuple(LEPTON_SIGNS)
 RATES = ("damping", "damping_bar")
-# The dimensions within one spectrum: its energy groups and its angles. All others are swept.
-GROUP, POINT = WITHIN = "input_group", "input_point"
+# The dimensions within one spectrum: its energy groups, its angles and, for a table with no axis,
+# its rows as they were before the average in azimuth. All others are swept.
+GROUP, POINT, DIRECTION = WITHIN = "input_group", "input_point", "input_direction"
+BY_DIRECTION = "direction_"  # starts the names of the variables along DIRECTION
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,15 @@ class Profiles:
     # How closely theory must fit it on each panel, against the whole spectrum's integral.
     fit_tolerance: float = 1e-9
     is_tabulated: bool = False  # then it has kinks or jumps, however smooth the rows are
+    # For each row that is an average in azimuth its Sphere, and None for the others.
+    spheres: Array | None = None
 
     def __getitem__(self, rows: Array) -> "Profiles":
         return replace(
             self,
             columns={name: column[rows] for name, column in self.columns.items()},
             breaks=self.breaks[rows] if len(self.breaks) > 1 else self.breaks,
+            spheres=None if self.spheres is None else self.spheres[rows],
         )
 
 
@@ -62,6 +67,11 @@ class Spectrum(ABC):
     def is_discrete(self) -> bool:
         """Whether it is a list of beams rather than a function of v."""
         return "weight" in self.data.data_vars
+
+    @property
+    def has_axis(self) -> bool:
+        """Whether every gas is symmetric about an axis, so that none is averaged in azimuth."""
+        return DIRECTION not in self.data.dims
 
     def largest_density(self) -> float:
         """Of any species in any spectrum, with its energy groups added up."""

@@ -29,15 +29,17 @@ def flux_factor_of_eddington(chi: Array) -> Array:
     return np.where(chi > 1 / 3, low, 0)
 
 
-def angular_density(v: Array, z: Array, cosine: Array, sine: Array) -> Array:
+def angular_density(v: Array, z: Array, cosine: Array, sine: Array, harmonic: int = 0) -> Array:
     """Z / (2 sinh Z) exp(Z v cos χ) I₀(Z sin χ √(1 − v²)), which has unit integral over v.
 
-    It is the closure averaged in azimuth about an axis at the angle χ to the flux.
+    It is the closure averaged in azimuth about an axis at the angle χ to the flux. With Iₘ for a
+    `harmonic` m, it is the average with cos mφ, where φ is counted from the flux.
     """
     norm = np.divide(z, -np.expm1(-2 * z), out=np.full(z.shape, 0.5), where=z > 0)
-    if not sine.any():
+    if not (sine.any() or harmonic):
         return norm * np.exp(z * (v * cosine - 1))
-    from scipy.special import i0e  # slow to import
+    from scipy.special import i0e, ive  # slow to import
 
     across = sine * np.sqrt(np.maximum(1 - v * v, 0))
-    return norm * np.exp(z * (v * cosine + across - 1)) * i0e(z * across)
+    bessel = ive(harmonic, z * across) if harmonic else i0e(z * across)
+    return norm * np.exp(z * (v * cosine + across - 1)) * bessel

@@ -26,11 +26,15 @@ def _slopes(v: Array, values: Array) -> tuple[Array, Array]:
     slopes = CubicSpline(v, values)(v, 1)
     # A slope against the data's trend is the spline ringing, or at an end a level stretch.
     slopes[1:-1] = np.where(np.sign(slopes) == np.sign(gentle), slopes, gentle)[1:-1]
+    return slopes, _STEEPEST * gentle
+
+
+def _flatter_ends(v: Array, slopes: Array, steepest: Array) -> tuple[Array, Array]:
     # Staying level over an end gap g loses the area slope × g²/2. A flatter end of the last
     # piece, of width h, gains h²/12 per unit of slope, and so makes up for it.
     gaps = np.array([v[0] + 1, 1 - v[-1]]) / np.diff(v)[[0, -1]]
     slopes[[0, -1]] *= np.maximum(1 - 6 * gaps**2, 0)[:, None]
-    return slopes, _STEEPEST * gentle
+    return slopes, steepest
 
 
 def _curve(v: Array, values: Array, slopes: Array) -> Curve:
@@ -49,11 +53,16 @@ class _LevelOutside:
 
 def densities_through(v: Array, values: Array) -> Curve:
     """`values` holds the species and their ELN, as `species_and_eln` gives them."""
-    slopes, steepest = _slopes(v, values)
+    slopes, steepest = _flatter_ends(v, *_slopes(v, values))
     return _curve(v, values, limited(slopes, 0 * steepest, steepest))
 
 
 def rates_through(v: Array, values: Array) -> Curve:
     """`values` is (points, rates); the columns do not depend on each other."""
-    slopes, steepest = _slopes(v, values)
+    slopes, steepest = _flatter_ends(v, *_slopes(v, values))
     return _curve(v, values, gentler(slopes, steepest))
+
+
+def curve_through(x: Array, values: Array) -> Curve:
+    """The same along any coordinate x, to be used between the first and the last point."""
+    return _curve(x, values, gentler(*_slopes(x, values)))

@@ -20,10 +20,14 @@ from gpu_ffc.spectra.base import (
     with_notes,
 )
 from gpu_ffc.spectra.groups import broadcast, checked_energies, groups_note
+from gpu_ffc.spectra.sphere import AVERAGING_HIDES, ClosureSphere
 
 _MOMENTS = tuple(f"{kind}_{s}" for s in SPECIES for kind in ("n", *flux_factors.FLUX_FACTORS))
 _KEYWORDS = {*RATES, *(f"{kind}_{species}" for species in SPECIES for kind in flux_factors.KINDS)}
-_AVERAGED = "the fluxes are not collinear; they were averaged in azimuth about the net ELN flux"
+_AVERAGED = (
+    "the fluxes are not collinear; they were averaged in azimuth about the net ELN flux, "
+    + AVERAGING_HIDES
+)
 _NARROW = 30  # a peak with larger Z gets a panel edge of its own
 
 
@@ -70,6 +74,26 @@ def _axes(columns: Columns, fluxes: Columns) -> Array:
     )
     axis = np.where(np.abs(stacked[:, :, :2]).max(axis=(1, 2))[:, None] > 0, axis, [0, 0, 1])
     return (axis / np.linalg.norm(axis, axis=1, keepdims=True))[:, None]
+
+
+def _are_skew(fluxes: Columns, axes: Array) -> Array:
+    """For each cell, whether any flux is off its axis."""
+    return (np.abs(np.cross(list(fluxes.values()), axes)) > 1e-9).any(axis=(0, 2, 3))
+
+
+def _spheres(columns: Columns, fluxes: Columns, axes: Array) -> Array | None:
+    skew = np.flatnonzero(_are_skew(fluxes, axes))
+    if not skew.size:
+        return None
+    source = {s: s if s in fluxes else "nux" if "nux" in fluxes else "nue" for s in SPECIES}
+    density = np.array([columns[f"n_{source[s]}"] for s in SPECIES])
+    density[2:] *= "nux" in fluxes
+    flux = np.array([fluxes[source[s]] for s in SPECIES])
+    spheres = np.full(len(axes), None)
+    for cell in skew.tolist():
+        per_group = {name: columns[name][cell] for name in (*RATES, "energy") if name in columns}
+        spheres[cell] = ClosureSphere(axes[cell, 0], per_group, density[:, cell], flux[:, cell])
+    return spheres
 
 
 def _filled(columns: Columns) -> Columns:
@@ -202,12 +226,17 @@ class Moments(Spectrum):
             data = data.assign_coords(
                 cell=("cell", np.arange(data.sizes["cell"]), {"long_name": "cell"})
             )
-        columns = _filled(columns)
-        fluxes = _flux_vectors(columns)
-        axes = _axes(columns, fluxes)
-        if any((np.abs(np.cross(flux, axes)) > 1e-9).any() for flux in fluxes.values()):
-            notes = [*notes, _AVERAGED]
+        notes = notes if cls.from_data(data).has_axis else [*notes, _AVERAGED]
         return cls.from_data(with_notes(data, notes))
+
+    @property
+    def has_axis(self) -> bool:
+        given = {str(name): np.atleast_1d(each.values) for name, each in self.data.items()}
+        if "cell" not in self.data.dims:
+            given = {name: values[None] for name, values in given.items()}
+        columns = _filled(given)
+        fluxes = _flux_vectors(columns)
+        return not _are_skew(fluxes, _axes(columns, fluxes)).any()
 
     def largest_density(self) -> float:
         return self._largest_of(f"n_{species}" for species in SPECIES)
@@ -225,4 +254,5 @@ class Moments(Spectrum):
             cosine, sine = (part / np.where(f > 0, f, 1) for part in (along, across))
             given[species] = np.stack([columns[f"n_{species}"], z, cosine, sine], axis=-1)
             breaks.append(np.where(z > _NARROW, cosine, 1))
-        return Profiles(_densities, given, np.sort(np.hstack(breaks)))
+        spheres = _spheres(columns, fluxes, axes)
+        return Profiles(_densities, given, np.sort(np.hstack(breaks)), spheres=spheres)

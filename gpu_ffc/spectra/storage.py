@@ -3,7 +3,7 @@
 import xarray as xr
 
 from gpu_ffc.errors import InputError
-from gpu_ffc.spectra.base import RATES, WITHIN, Spectrum
+from gpu_ffc.spectra.base import BY_DIRECTION, RATES, WITHIN, Spectrum
 from gpu_ffc.spectra.gaussian import Gaussian
 from gpu_ffc.spectra.moments import Moments
 from gpu_ffc.spectra.table import Beams, Table
@@ -20,13 +20,15 @@ _UNITS = {
     **dict.fromkeys(("cos_theta", "weight", "cell_width"), "1"),
     **dict.fromkeys(RATES, "1/s"),
     "energy": "MeV",
+    "phi": "rad",
 }
 
 
 def stored_form(spectrum: Spectrum) -> xr.Dataset:
     data = spectrum.data.copy()
     for name, variable in data.data_vars.items():
-        units = "1" if str(name).startswith("f") else _UNITS.get(str(name), "input density")
+        kind = str(name).removeprefix(BY_DIRECTION)
+        units = "1" if kind.startswith("f") else _UNITS.get(kind, "input density")
         variable.attrs = {"long_name": f"{name} of the input spectrum", "units": units}
     data = data.rename_vars({name: f"{INPUT_PREFIX}{name}" for name in data.data_vars})
     return data.assign_attrs(spectrum_kind=spectrum.kind)

@@ -1,6 +1,7 @@
 """Spectra given as numbers: tables to interpolate, quadratures and beams."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -9,10 +10,20 @@ from numpy.typing import ArrayLike
 from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError
 from gpu_ffc.spectra import points
-from gpu_ffc.spectra.base import GROUP, RATES, Profiles, Spectrum, distinct_rows, with_notes
+from gpu_ffc.spectra.base import (
+    BY_DIRECTION,
+    DIRECTION,
+    GROUP,
+    RATES,
+    Profiles,
+    Spectrum,
+    distinct_rows,
+    with_notes,
+)
 from gpu_ffc.spectra.continuum import continuous_profiles
 from gpu_ffc.spectra.groups import broadcast, checked_energies
 from gpu_ffc.spectra.labels import carried_coordinates
+from gpu_ffc.spectra.table_sphere import TableSphere
 from gpu_ffc.spectra.tabulation import COLUMNS, Rows, tabulate
 
 
@@ -123,16 +134,38 @@ class Table(Spectrum):
 
     def profiles(self, index: Mapping[str, Array]) -> Profiles:
         representatives, key = distinct_rows(self.data, index)
-        names = [str(name) for name in self.data.data_vars]
+        distinct = {dim: places[representatives] for dim, places in index.items()}
+        names = [str(name) for name, each in self.data.items() if DIRECTION not in each.dims]
         if self.is_discrete:
-            return self._beam_profiles({name: self._rows(name, index) for name in names}, key)
-        index = {dim: places[representatives] for dim, places in index.items()}
-        groups = self.data.sizes.get(GROUP, 1)
+            profiles = self._beam_profiles({name: self._rows(name, index) for name in names}, key)
+        else:
+            profiles = self._curve_profiles(
+                {name: self._rows(name, distinct) for name in names}, key
+            )
+        if self.has_axis:
+            return profiles
+        curves = profiles.columns["curve"][representatives] if "cell_width" in names else None
+        return replace(profiles, spheres=self._spheres(distinct, curves)[key])
+
+    def _spheres(self, index: Mapping[str, Array], ring_means: Array | None) -> Array:
         rows = {
-            name: self._rows(name, index).reshape(representatives.size, groups, -1)
-            for name in names
-            if name != "energy"
+            str(name).removeprefix(BY_DIRECTION): self._rows(str(name), index)
+            for name, each in self.data.items()
+            if DIRECTION in each.dims
         }
+        spheres = np.full(len(rows["phi"]), None)
+        for row in np.flatnonzero(np.isfinite(rows["phi"][:, 0])).tolist():
+            kept = {name: c[row][np.isfinite(c[row])] for name, c in rows.items()}
+            spheres[row] = TableSphere(
+                {name: column for name, column in kept.items() if column.size},
+                None if ring_means is None else ring_means[row],
+            )
+        return spheres
+
+    def _curve_profiles(self, columns: Columns, key: Array) -> Profiles:
+        """`columns` has a row for each distinct spectrum."""
+        groups, count = self.data.sizes.get(GROUP, 1), len(columns["cos_theta"])
+        rows = {n: c.reshape(count, groups, -1) for n, c in columns.items() if n != "energy"}
 
         def tables(spectrum: int) -> list[Columns]:
             present = np.isfinite(rows["cos_theta"][spectrum])
@@ -145,7 +178,7 @@ class Table(Spectrum):
                 for group in np.flatnonzero(present[:, 0])
             ]
 
-        return continuous_profiles(list(map(tables, range(representatives.size))), key, groups)
+        return continuous_profiles(list(map(tables, range(count))), key, groups)
 
     @staticmethod
     def _beam_profiles(rows: Columns, key: Array) -> Profiles:

@@ -9,7 +9,7 @@ import xarray as xr
 from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError, caution
 from gpu_ffc.spectra import cell_averages, points
-from gpu_ffc.spectra.base import GROUP, POINT, RATES, SPECIES, with_notes
+from gpu_ffc.spectra.base import BY_DIRECTION, DIRECTION, GROUP, POINT, RATES, SPECIES, with_notes
 from gpu_ffc.spectra.groups import groups_note
 from gpu_ffc.spectra.labels import row_sets
 from gpu_ffc.spectra.limiter import species_and_eln
@@ -24,6 +24,7 @@ class Rows:
 
     columns: Columns
     locate: points.Locate
+    directions: Columns | None = None  # the rows before they were averaged, if they have no axis
 
     def __getitem__(self, rows: Array) -> "Rows":
         return Rows(
@@ -112,6 +113,18 @@ def _stacked(spectra: list[list[Columns]]) -> xr.Dataset:
     return data.squeeze(GROUP)
 
 
+def _with_directions(data: xr.Dataset, tables: Sequence[Rows]) -> xr.Dataset:
+    """NaN fills the places that a spectrum does not have, and all of one that has an axis."""
+    given = [table.directions or {} for table in tables]
+    size = max(len(rows.get("phi", ())) for rows in given)
+    for name in dict.fromkeys(name for rows in given for name in rows):
+        stacked = np.full((len(tables), size), np.nan)
+        for row, rows in zip(stacked, given, strict=True):
+            row[: len(rows.get(name, ()))] = rows.get(name, ())
+        data[BY_DIRECTION + name] = (("spectrum", DIRECTION), stacked)
+    return data
+
+
 def tabulate(tables: Sequence[Rows], *, as_beams: bool, averages: bool) -> xr.Dataset:
     """One spectrum for each table, along the dimension `spectrum`."""
     spectra, notes = [], list[str]()
@@ -125,7 +138,7 @@ def tabulate(tables: Sequence[Rows], *, as_beams: bool, averages: bool) -> xr.Da
             spectra.append([{"weight": np.ones(len(table)), **table.columns}])
         else:
             spectra.append(_groups(table, averages, notes))
-    data = _stacked(spectra)
+    data = _with_directions(_stacked(spectra), tables)
     if "weight" not in data and not averages:
         _remark_on_point_values(spectra, tables[0].locate(None), notes)
     if "energy" in data:

@@ -5,17 +5,15 @@ from gpu_ffc.backends.batch import METHODS
 from gpu_ffc.errors import InputError
 from gpu_ffc.options import DEFAULT_ACCURACY, Count, Quantity, Request
 from gpu_ffc.resolution.settings import Settings
+from gpu_ffc.spectra.table_sphere import has_rates_by_direction
 from gpu_ffc.sweep.sweep import Sweep
+from gpu_ffc.theory.survey import MODE_CHOICES, Scope
 from gpu_ffc.variables import ANGULAR_CHOICES
-
-
-def _is_auto(value: Quantity) -> bool:
-    return isinstance(value, str) and value.strip().lower() == "auto"
 
 
 def checked_bins(bins: Count, sweep: Sweep) -> int | None:
     """None stands for auto."""
-    if _is_auto(bins):
+    if units.is_word(bins, "auto"):
         return None
     try:
         count = units.whole_number("bins", bins, 1, limits.BINS)
@@ -28,6 +26,39 @@ def checked_bins(bins: Count, sweep: Sweep) -> int | None:
             "`bins` conflicts with a spectrum of beams or weighted points, which is used as it is"
         )
     return count
+
+
+def checked_scope(modes: str, bins: Count, sweep: Sweep) -> Scope:
+    spectrum, count = sweep.spectrum, checked_bins(bins, sweep)
+    if count and count > limits.BEAMS:
+        raise InputError(
+            f"`bins` of {count:,} is over the analysis's limit of {limits.BEAMS:,}; auto is exact"
+        )
+    if units.one_of("modes", modes, MODE_CHOICES) != "axisymmetric" and spectrum.kind == "beams":
+        raise InputError(
+            f"`modes` {modes} needs an angular distribution, and beams have only a velocity along "
+            "the axis; give a table (`spectrum`) or `moments`"
+        )
+    if modes == "all" and not spectrum.has_axis:
+        if count:
+            raise InputError("`bins` conflicts with `modes` all for a gas that has no axis")
+        if has_rates_by_direction(spectrum.data):
+            raise InputError(
+                "`modes` all cannot take a table whose rates and densities both depend on the "
+                "direction, azimuth included; give one rate for each species and energy"
+            )
+    return Scope(modes, sweep.searches_k, count)
+
+
+def require_alpha_to_vary(sweep: Sweep) -> None:
+    given = sweep.spectrum.data.data_vars
+    if "eln" in given:
+        raise InputError("a critical alpha needs nue and nuebar; eln alone is not enough")
+    if "damping_bar" in given:
+        raise InputError(
+            "a critical alpha varies the antineutrinos' rate, so it conflicts with the spectrum's "
+            "own damping_bar; leave that out with `columns` damping_bar="
+        )
 
 
 def _in_range(option: str, value: Quantity, least: float, most: float) -> float:
@@ -47,7 +78,7 @@ def checked_settings(request: Request, sweep: Sweep) -> Settings:
     bins = checked_bins(numerics.bins, sweep)
     if bins and numerics.accuracy is not None:
         raise InputError("`accuracy` conflicts with a fixed number of `bins`; it steers bins auto")
-    until_settled = _is_auto(request.physics.t_end)
+    until_settled = units.is_word(request.physics.t_end, "auto")
     if until_settled and numerics.dt is not None:
         raise InputError(
             "`dt` conflicts with `t_end` auto, where each member has its own time scale"

@@ -9,10 +9,12 @@ from gpu_ffc.errors import InputError
 from gpu_ffc.gas.grids import midpoint_grid
 from gpu_ffc.resolution.settings import Settings
 from gpu_ffc.sweep.sweep import Sweep
+from gpu_ffc.theory.survey import Scope
 from gpu_ffc.units import format_bytes
 
 _SECONDS_PER_BEAM_STEP = 2e-8
 _THEORY_SECONDS = 1e-3
+_SEARCHES_OVER_K = 15  # the cost of finding the fastest k, in analyses at one k
 _AUTO_BEAMS = {True: 30, False: 200}  # all runs together, by whether the rates are equal
 _STEPS_TO_SETTLE = 3e5  # all runs together, with `t_end` auto
 _HISTORY_BYTES = 250  # per sample, with the working copies
@@ -27,11 +29,13 @@ class Cost:
     memory: float
 
 
-def analysis_cost(sweep: Sweep, bins: int | None) -> Cost:
-    sample = sweep.sample(1)
+def analysis_cost(sweep: Sweep, scope: Scope) -> Cost:
+    sample, bins = sweep.sample(1), scope.bins
     grid, groups = sample.own_grid, sample.groups
     beams = groups * (bins or (grid.velocity.shape[1] if grid else 0))
-    return Cost(groups * _THEORY_SECONDS + 1e-6 * beams**2, groups * 5e4 + 2000 * beams)
+    searches = _SEARCHES_OVER_K if scope.fastest else 1
+    seconds, memory = groups * _THEORY_SECONDS + 1e-6 * beams**2, groups * 5e4 + 2000 * beams
+    return Cost(searches * seconds, searches * memory)
 
 
 def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:

@@ -7,15 +7,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gpu_ffc import limits, variables
+from gpu_ffc import variables
 from gpu_ffc.errors import InputError
 from gpu_ffc.options import Placement, Request
 from gpu_ffc.resolution.work import SimulationWork, StabilityWork, Work
 from gpu_ffc.spectra.base import POINT, Spectrum
-from gpu_ffc.sweep.checks import checked_bins, checked_settings
+from gpu_ffc.sweep.checks import checked_scope, checked_settings, require_alpha_to_vary
 from gpu_ffc.sweep.cost import Cost, analysis_cost, simulation_cost
 from gpu_ffc.sweep.sweep import Sweep
 from gpu_ffc.theory import crossings
+
+Variables = dict[str, variables.Variable]
 
 
 @dataclass(frozen=True)
@@ -34,17 +36,20 @@ def _axis(name: str, values: ArrayLike, long_name: str, units: str = "1") -> dic
     return {name: xr.Variable(name, values, {"long_name": long_name, "units": units})}
 
 
+def _unless_taken(sweep: Sweep, wanted: Variables, needed: bool = True) -> Variables:
+    """Those variables whose names the user's labels do not have already."""
+    taken = {*sweep.frame.dims, *sweep.frame.coords} & set(wanted)
+    if taken and needed:
+        raise InputError(f"the name {min(map(str, taken))!r} is taken in this result; rename yours")
+    return {name: variable for name, variable in wanted.items() if name not in taken}
+
+
 def simulation_job(spectrum: Spectrum, request: Request) -> Job:
     sweep = Sweep(spectrum, request.physics, "run")
     settings = checked_settings(request, sweep)
     cost = simulation_cost(sweep, settings)
 
-    taken = {*sweep.frame.dims, *sweep.frame.coords} & set(variables.ENDING)
-    if taken and settings.until_settled:
-        raise InputError(
-            f"with `t_end` auto, the name {min(map(str, taken))!r} is taken; rename yours"
-        )
-    recorded = variables.SIMULATION | {n: v for n, v in variables.ENDING.items() if n not in taken}
+    recorded = variables.SIMULATION | _unless_taken(sweep, variables.ENDING, settings.until_settled)
     time = ("time over end_time", "1") if settings.until_settled else ("time", "s")
     axes = _axis("time", settings.times, *time)
     if settings.vectors:
@@ -64,12 +69,18 @@ def simulation_job(spectrum: Spectrum, request: Request) -> Job:
 
 def stability_job(spectrum: Spectrum, request: Request) -> Job:
     sweep = Sweep(spectrum, request.physics, "stability")
-    bins = checked_bins(request.numerics.bins, sweep)
-    if bins and bins > limits.BEAMS:
-        raise InputError(
-            f"`bins` of {bins:,} is over the analysis's limit of {limits.BEAMS:,}; auto is exact"
-        )
-    axis = _axis("crossing", np.arange(crossings.KEPT), "crossing, from cos theta = -1 up")
-    frame = sweep.frame.assign_coords(axis).assign_attrs(bins=bins or "auto", kind="stability")
-    cost, placement = analysis_cost(sweep, bins), replace(request.placement, backend="numpy")
-    return Job(sweep, frame, variables.STABILITY, StabilityWork(bins), cost, placement)
+    scope = checked_scope(request.physics.modes, request.numerics.bins, sweep)
+    axes = _axis("crossing", np.arange(crossings.KEPT), "crossing, from cos theta = -1 up")
+    recorded = variables.STABILITY | _unless_taken(sweep, variables.KINDS, needed=False)
+    if scope.fastest:
+        recorded |= _unless_taken(sweep, variables.FASTEST)
+    if scope.fastest and scope.modes == "all" and not spectrum.has_axis:
+        recorded |= _unless_taken(sweep, variables.FASTEST_VECTOR)
+        axes |= _axis("component", ["x", "y", "z"], "component in space")
+    attrs = {"bins": scope.bins or "auto", "modes": scope.modes, "kind": "stability"}
+    if critical := bool(request.output.critical_alpha):
+        require_alpha_to_vary(sweep)
+        recorded |= _unless_taken(sweep, variables.CRITICAL)
+    frame = sweep.frame.assign_coords(axes).assign_attrs(attrs)
+    cost, placement = analysis_cost(sweep, scope), replace(request.placement, backend="numpy")
+    return Job(sweep, frame, recorded, StabilityWork(scope, critical), cost, placement)

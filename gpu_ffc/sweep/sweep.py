@@ -101,12 +101,17 @@ class Sweep:
             usable = (tilt.values == 0) | ((tilt.values >= 1e-100) & (tilt.values <= 1))
             require("seed", tilt, usable, "zero or from 1e-100 to 1")
         parameters["mu"] = strength
-        if command == "stability":
+        self.searches_k = units.is_word(physics.wavenumber, "fastest")
+        if command == "stability" and not self.searches_k:
+            if "fastest" in str(physics.wavenumber):
+                raise InputError("`wavenumber` is either fastest or numbers, not both in one list")
             parameters["wavenumber"] = k = as_parameter(
                 "wavenumber", physics.wavenumber, partial(units.rate, mu=self.mu)
             )
             require("wavenumber", k, np.abs(k.values) <= limits.RATE, f"within ±{limits.RATE:g}")
         self._lay_out(parameters)
+        if self.searches_k:
+            self.frame.attrs["wavenumber"] = "fastest"
         if unit:
             self.frame.attrs["density_unit"] = unit
 

@@ -1,6 +1,7 @@
 """All that linear theory says of a batch of members."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,16 +9,16 @@ from gpu_ffc.arrays import Array, ragged
 from gpu_ffc.gas.grids import midpoint_grid
 from gpu_ffc.gas.population import Population
 from gpu_ffc.theory.crossings import beam_crossings, continuum_crossings
-from gpu_ffc.theory.dispersion import Dispersion, continuum_dispersion, grid_dispersion
+from gpu_ffc.theory.dispersion import Dispersion
 from gpu_ffc.theory.modes import Modes, find_modes
 from gpu_ffc.theory.panels import Panels, make_panels
+from gpu_ffc.theory.terms import continuum_terms, grid_terms
 
 
 @dataclass(frozen=True)
 class Analysis:
     """Each array has one row per member."""
 
-    modes: Modes
     crossing_count: Array
     crossings: Array  # (members, KEPT) values of v, padded with NaN
     eln_strength: Array  # ∫ |ELN| dv, in 1/s
@@ -25,6 +26,14 @@ class Analysis:
     dispersion: Dispersion
     panel_edges: Array  # (members,) of arrays; empty for beams
     is_isotropic: Array  # a continuum whose densities and rates do not depend on v
+    too_rough: Array  # a continuum that the panels do not fit
+    decaying: bool  # whether to spend time on how fast a stable member's slowest mode decays
+
+    @cached_property
+    def modes(self) -> Modes:
+        """The axisymmetric ones."""
+        modes = find_modes(self.dispersion, self.decaying)
+        return replace(modes, complete=modes.complete & ~self.too_rough)
 
 
 def _sharpest_feature(panels: Panels) -> Array:
@@ -36,17 +45,13 @@ def _sharpest_feature(panels: Panels) -> Array:
 
 
 def analyse(population: Population, bins: int | None = None, decaying: bool = True) -> Analysis:
-    """Analyse the continuum, or its midpoint bins if a number is given.
-
-    Without `decaying`, no time is spent on how fast a stable member's slowest mode decays.
-    """
+    """Analyse the continuum, or its midpoint bins if a number is given."""
     equal, wavenumber = population.equal_rates, population.wavenumber
     grid = population.own_grid or (midpoint_grid(len(population), bins) if bins else None)
     if grid:
         gas = population.at(grid.velocity)
-        dispersion = grid_dispersion(grid, gas, equal, wavenumber)
+        dispersion = Dispersion.axisymmetric(grid_terms(grid, gas, equal), wavenumber)
         return Analysis(
-            find_modes(dispersion),
             *beam_crossings(
                 grid.velocity,
                 gas.eln * grid.width,
@@ -57,16 +62,18 @@ def analyse(population: Population, bins: int | None = None, decaying: bool = Tr
             dispersion,
             ragged([np.zeros(0)] * len(population)),
             np.zeros(len(population), bool),
+            np.zeros(len(population), bool),
+            decaying,
         )
     panels = make_panels(population)
-    dispersion = continuum_dispersion(panels, equal, wavenumber)
-    modes = find_modes(dispersion, decaying)
+    dispersion = Dispersion.axisymmetric(continuum_terms(panels, equal), wavenumber)
     return Analysis(
-        replace(modes, complete=modes.complete & ~panels.too_rough),
         *continuum_crossings(population, panels),
         panels.integral(np.abs(panels.gas.eln)),
         _sharpest_feature(panels),
         dispersion,
         panels.edges(),
         panels.are_level(),
+        panels.too_rough,
+        decaying,
     )

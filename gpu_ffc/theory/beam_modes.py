@@ -31,6 +31,8 @@ class Poles:
     weight: Array
     damping: Array
     slope: Array  # (members,): κ
+    # (members,). Rings break axial symmetry as beams of weight −w (1 − v²)/2 with no vᵢvⱼ term.
+    breaking: Array
 
     def separations(self, member: Array, anchor: Array) -> tuple[Array, Array]:
         """vⱼ − vₐ and dₐ − dⱼ, from each chosen pole a to all of its member's: (chosen, beams)."""
@@ -50,7 +52,8 @@ def _function(poles: Poles, member: Array, anchor: Array, ahead: Array, inverse:
 
     Unlike (1 + I₀)(1 − I₂) + I₁², this has no double poles that must cancel near the anchor.
     """
-    a = poles.velocity[member, anchor]
+    along = ~poles.breaking[member]
+    a, ahead = poles.velocity[member, anchor] * along, ahead * along[:, None]
     term = poles.weight[member] * inverse
     slope_term, size = -term * inverse, np.abs(term.real) + np.abs(term.imag)
     sums = []

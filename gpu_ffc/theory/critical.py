@@ -7,30 +7,38 @@ import numpy as np
 from gpu_ffc.arrays import Array
 from gpu_ffc.gas.population import Population
 from gpu_ffc.theory.analysis import analyse
+from gpu_ffc.theory.survey import Scope, survey
 
 _STEPS = 2.0 ** (np.arange(-20, 9) / 2)  # of |ln α|, outward from α = 1: 1e-3 to 16
 _BISECTIONS = 22  # gives ln α to 1e-7 of itself
 
 
-def _is_unstable(population: Population, members: Array, log_alpha: Array) -> Array:
-    trial = replace(population[members], alpha=np.exp(log_alpha))
-    return analyse(trial, decaying=False).modes.unstable_count > 0
+def first_unstable_alpha(
+    population: Population, direction: int, scope: Scope
+) -> tuple[Array, Array]:
+    """The first unstable α, going down (−1) or up (+1) from 1. NaN if 1 is, or none is.
 
-
-def first_unstable_alpha(population: Population, direction: int) -> Array:
-    """The first unstable α, going down (−1) or up (+1) from 1. NaN if 1 is, or none is."""
+    With it comes whether every search for modes on the way was complete.
+    """
     count = len(population)
-    stable, unstable = np.zeros(count), np.full(count, np.nan)
-    members = np.flatnonzero(~_is_unstable(population, np.arange(count), stable))
+    stable, unstable, complete = np.zeros(count), np.full(count, np.nan), np.ones(count, bool)
+
+    def grows_at(members: Array, log_alpha: Array) -> Array:
+        trial = replace(population[members], alpha=np.exp(log_alpha))
+        found = survey(trial, analyse(trial, scope.bins, decaying=False), scope)
+        complete[members] &= found.complete | (found.unstable_modes > 0)
+        return found.unstable_modes > 0
+
+    members = np.flatnonzero(~grows_at(np.arange(count), stable))
     for step in direction * _STEPS:
         if not members.size:
             break
-        grows = _is_unstable(population, members, np.full(members.size, step))
+        grows = grows_at(members, np.full(members.size, step))
         unstable[members[grows]], stable[members[~grows]] = step, step
         members = members[~grows]
     members = np.flatnonzero(np.isfinite(unstable))
     for _ in range(_BISECTIONS if members.size else 0):
         middle = (stable[members] + unstable[members]) / 2
-        grows = _is_unstable(population, members, middle)
+        grows = grows_at(members, middle)
         unstable[members[grows]], stable[members[~grows]] = middle[grows], middle[~grows]
-    return np.exp((stable + unstable) / 2)
+    return np.exp((stable + unstable) / 2), complete

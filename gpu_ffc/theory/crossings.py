@@ -8,12 +8,13 @@ from gpu_ffc.theory.panels import Panels
 
 KEPT = 8  # crossings whose place is recorded; the file format fixes it
 _PROBES = np.linspace(-1, 1, 33)  # per panel: twice its polynomial's degree
-_NOISE = 1e-13  # rounding in the ELN, relative to the densities whose difference it is
+_ZOOMS = 9  # on the bottom of a dip, each by a factor of 4: its depth is then good to rounding
+NOISE = 1e-13  # rounding in the ELN, relative to the densities whose difference it is
 
 
 def _sign_changes(member: Array, v: Array, eln: Array, size: Array) -> tuple[Array, ...]:
     """Member, and v and value on both sides, of each change in samples sorted by member and v."""
-    signed = np.abs(eln) > _NOISE * size
+    signed = np.abs(eln) > NOISE * size
     member, v, eln = member[signed], v[signed], eln[signed]
     left = np.flatnonzero((np.diff(member) == 0) & (np.diff(np.sign(eln)) != 0))
     return member[left], v[left], v[left + 1], eln[left], eln[left + 1]
@@ -26,13 +27,37 @@ def _tabulate(members: int, member: Array, where: Array) -> tuple[Array, Array]:
     return np.bincount(member, minlength=members), table
 
 
+def _bottoms_of_dips(population: Population, member: Array, v: Array, eln: Array) -> list[Array]:
+    """Member and v of each closest approach to zero that might cross it between the samples."""
+    before, here, after = eln[:-2], eln[1:-1], eln[2:]
+    rise = np.array([before - here, after - here]) * np.sign(here)
+    is_dip = (
+        (member[:-2] == member[2:]) & (rise.min(axis=0) >= 0) & (rise.sum(axis=0) > np.abs(here))
+    )
+    place = 1 + np.flatnonzero(is_dip)
+    low, high, owners = v[place - 1], v[place + 1], population[member[place]]
+    for _ in range(_ZOOMS if place.size else 0):
+        patch = np.linspace(low, high, 9).T
+        nearest = (owners.at(patch).eln * np.sign(eln[place, None]))[:, 1:-1].argmin(axis=1)
+        low, high = (patch[np.arange(place.size), nearest + side] for side in (0, 2))
+    return [member[place], (low + high) / 2]
+
+
 def continuum_crossings(population: Population, panels: Panels) -> tuple[Array, Array]:
     """Their number, and the first KEPT of them as (members, KEPT) padded with NaN."""
     v = panels.centre[:, None] + panels.half_width[:, None] * _PROBES
     gas = population[panels.member].at(v)
-    member, low, high, at_low, at_high = _sign_changes(
-        np.repeat(panels.member, _PROBES.size), v.ravel(), gas.eln.ravel(), gas.magnitude.ravel()
+    samples = np.array(
+        [np.broadcast_to(panels.member[:, None], v.shape), v, gas.eln, gas.magnitude]
     )
+    is_last = np.diff(panels.member, append=-1) != 0
+    samples = samples[:, (_PROBES < 1) | is_last[:, None]]  # neighbours share their ends
+    member, v = _bottoms_of_dips(population, samples[0].astype(int), *samples[1:3])
+    if member.size:
+        gas = population[member].at(v[:, None])
+        samples = np.hstack([samples, [member, v, gas.eln[:, 0], gas.magnitude[:, 0]]])
+        samples = samples[:, np.lexsort(samples[1::-1])]
+    member, low, high, at_low, at_high = _sign_changes(samples[0].astype(int), *samples[1:])
     where = low - at_low * (high - low) / (at_high - at_low)
     owners = population[member]
     for _ in range(4 if member.size else 0):  # regula falsi

@@ -22,7 +22,7 @@ def has_false_modes_at(
     """(members, points): whether bins of this spacing have a mode near v that outgrows `rate`."""
     slope = np.abs(dispersion.slope[members, None])
     omega = dispersion.slope[members, None] * v + 1j * rate[:, None]
-    i0, i1, i2 = dispersion.integrals(np.repeat(members, v.size), omega.ravel()).reshape(
+    i0, i1, i2 = dispersion.integrals(members.repeat(v.size), omega.ravel()).T.reshape(
         3, -1, v.size
     )
     sensitivity = (1 - i2) - (1 + i0) * v**2 + 2 * i1 * v

@@ -48,7 +48,7 @@ class Modes:
         return np.abs(self.lepton_flux) > 1e-9 * self.strength + _LEAST_FLUX
 
 
-def _modes_of_continuum(dispersion: Dispersion, decaying: bool) -> tuple[Array, Array]:
+def _modes_of_continuum(dispersion: Dispersion, decaying: Array | bool) -> tuple[Array, Array]:
     """The modes' Ω, and whether none is missing.
 
     With one damping rate, these are all that would grow without it. Otherwise they are those that
@@ -57,8 +57,8 @@ def _modes_of_continuum(dispersion: Dispersion, decaying: bool) -> tuple[Array, 
     least, uniform = dispersion.least_damping, dispersion.uniform_damping
     height = dispersion.resolution - np.where(uniform, least, 0)
     omega, complete = find_roots(dispersion, np.arange(len(dispersion)), height)
-    stable = np.flatnonzero(np.isnan(omega[:, 0]) & complete & ~uniform & (least > 0))
-    if stable.size and decaying:
+    stable = np.flatnonzero(np.isnan(omega[:, 0]) & complete & ~uniform & (least > 0) & decaying)
+    if stable.size:
         slower, _ = find_roots(dispersion, stable, -_DECAY_SEARCH_DEPTH * least)
         omega = np.pad(omega, ((0, 0), (0, slower.shape[1])), constant_values=np.nan)
         omega[stable, : slower.shape[1]] = slower
@@ -67,10 +67,11 @@ def _modes_of_continuum(dispersion: Dispersion, decaying: bool) -> tuple[Array, 
 
 def _distinct_beams(dispersion: Dispersion) -> tuple[Array, Array, Array, Array]:
     """Member, velocity, weight and damping, with beams that move alike added up."""
-    member = np.broadcast_to(dispersion.member, dispersion.weight.shape).T.ravel()
-    v, w, damping = (
-        array.T.ravel() for array in (dispersion.velocity, dispersion.weight, dispersion.damping)
-    )
+    terms = dispersion.terms
+    member, term = terms.of(dispersion.gas)
+    member = member.repeat(terms.velocity.shape[1])
+    v, w, damping = (array[term].ravel() for array in (terms.velocity, terms.weight, terms.damping))
+    w = np.where(dispersion.breaking[member], w * (v * v - 1) / 2, w)
     order = np.lexsort((damping, v, member))
     keys = np.stack([member, v, damping])[:, order]
     first = np.flatnonzero(np.diff(keys, prepend=np.nan).any(axis=0))
@@ -93,7 +94,11 @@ def _modes_of_beams(dispersion: Dispersion, resolution: Array) -> tuple[Array, A
         slope = dispersion.slope[members] / unit[:, 0]
         slope = np.where(np.abs(slope) < _LEAST_SLOPE, _LEAST_SLOPE, slope)
         poles = Poles(
-            velocity[places], weight[places] / unit, (damping[places] - least) / unit, slope
+            velocity[places],
+            weight[places] / unit,
+            (damping[places] - least) / unit,
+            slope,
+            dispersion.breaking[members],
         )
         roots, noise, complete[members] = eigenfrequencies(poles)
         roots, noise = roots * unit, noise * unit + resolution[members, None]
@@ -105,9 +110,9 @@ def _modes_of_beams(dispersion: Dispersion, resolution: Array) -> tuple[Array, A
     return omega, complete
 
 
-def find_modes(dispersion: Dispersion, decaying: bool = True) -> Modes:
+def find_modes(dispersion: Dispersion, decaying: Array | bool = True) -> Modes:
     """Search the half plane above a continuum, or find all eigenvalues of beams."""
-    if dispersion.segments:
+    if dispersion.terms.segments:
         resolution = dispersion.resolution
         omega, complete = _modes_of_continuum(dispersion, decaying)
     else:

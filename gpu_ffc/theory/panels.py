@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 from gpu_ffc.arrays import Array, ragged
 from gpu_ffc.gas.population import Gas, Population
 
-ORDER = 16  # Gauss nodes per panel; a power of two, for the pairwise sums in dispersion.py
+ORDER = 16  # Gauss nodes per panel; kernels/integrals.h has the same number
 NODES, WEIGHTS = legendre.leggauss(ORDER)
 _TO_LEGENDRE = legendre.legvander(NODES, ORDER - 1) * WEIGHTS[:, None] * (np.arange(ORDER) + 0.5)
 # The ends are probed from just inside, as the spectrum may jump exactly at a break.
@@ -60,7 +60,7 @@ class Panels:
 
     def crossings_by_jump(self) -> tuple[Array, Array]:
         """Member and v of each edge between panels at which the ELN jumps across zero."""
-        coefficients = legendre_coefficients(self.gas.eln)
+        coefficients = legendre_coefficients(self.gas.eln[:, :ORDER])
         lower, upper = (coefficients * _AT_LOWER_END).sum(axis=1), coefficients.sum(axis=1)
         jumps = np.flatnonzero((np.diff(self.member) == 0) & (upper[:-1] * np.sign(lower[1:]) < 0))
         return self.member[jumps], (self.centre + self.half_width)[jumps]
@@ -77,6 +77,13 @@ def _misfit(values: Array) -> Array:
     upper = coefficients.sum(axis=2) - values[..., ORDER + 1]
     misfits = np.dstack([coefficients[..., -2:], lower / 4, upper / 4])
     return np.abs(misfits).max(axis=2).sum(axis=1)
+
+
+def is_too_rough(gas: Gas, half_width: Array) -> bool:
+    """Whether the polynomials of one member's panels plainly miss its ELN."""
+    eln = gas.eln.reshape(half_width.size, -1, ORDER) * half_width[:, None, None]
+    misfit = np.abs(legendre_coefficients(eln)[..., -2:]).max(axis=(1, 2)).sum()
+    return bool(misfit > _WORST_FIT * (np.abs(eln) @ WEIGHTS).sum())
 
 
 def _is_curved(rate: Array) -> Array:

@@ -12,6 +12,15 @@ from gpu_ffc.gas.population import Population
 from gpu_ffc.theory.modes import Modes
 
 PAPER_LEVEL = 0.370  # the paper's fitted A in f = A + (1 − A) cos ϑ_min
+PENDULUM = (
+    "undamped_growth_rate",
+    "natural_frequency",
+    "spin_parameter",
+    "spin",
+    "cos_theta_min",
+    "predicted_flux_factor",
+    "paper_flux_factor",
+)
 
 
 @cache

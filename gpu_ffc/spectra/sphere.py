@@ -1,0 +1,101 @@
+"""Gases with no axis of symmetry, as densities on the whole sphere of directions."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpu_ffc.arrays import Array, Columns
+from gpu_ffc.spectra import closure
+
+# Ends every note on an average in azimuth, so that a summary with none can leave those out.
+AVERAGING_HIDES = "which can hide an instability; `modes` all in stability takes the whole sphere"
+
+
+def frame_about(axis: Array) -> Array:
+    """Rows x, y and z of a right-handed frame whose z is along `axis`."""
+    z = axis / np.linalg.norm(axis)
+    x = np.eye(3)[np.abs(z).argmin()]
+    x = x - (x @ z) * z
+    x /= np.linalg.norm(x)
+    return np.array([x, np.cross(z, x), z])
+
+
+def directions_at(v: Array, phi: Array) -> Array:
+    """Unit vectors, along a last axis, at cos θ = v and azimuth φ."""
+    across = np.sqrt(np.maximum(1 - v * v, 0))
+    return np.stack(np.broadcast_arrays(across * np.cos(phi), across * np.sin(phi), v), axis=-1)
+
+
+class Sphere(ABC):
+    """One gas. Its two *contents* are ρ_ee − ρ_xx and ρ̄_xx − ρ̄_ee, per unit cos θ."""
+
+    axis: Array  # a wavenumber that is given as a number points this way
+    per_group: Columns  # the energy groups' own rates and energies, as far as they are given
+
+    @property
+    @abstractmethod
+    def panels(self) -> int:
+        """How many equal parts of any polar angle it takes for polynomials to fit the gas."""
+
+    @property
+    @abstractmethod
+    def peaks(self) -> Array:
+        """(peaks, 3): directions in which it may have features narrower than a few degrees."""
+
+    @abstractmethod
+    def contents(self, directions: Array) -> Array:
+        """(2, groups, points), in directions of shape (points, 3)."""
+
+    @abstractmethod
+    def harmonics(self, frame: Array, v: Array) -> Array:
+        """(2, groups, 5, points): the contents' azimuthal means in this frame, at cos θ = v.
+
+        The five are weighted with 1, vₓ, v_y, (vₓ² − v_y²)/2 and vₓv_y.
+        """
+
+
+@dataclass(frozen=True)
+class ClosureSphere(Sphere):
+    """Moments under the maximum-entropy closure."""
+
+    axis: Array
+    per_group: Columns
+    density: Array  # (4, groups), of nue, nuebar, nux and nuxbar
+    flux_factor: Array  # (4, groups, 3)
+
+    @cached_property
+    def _concentration(self) -> Array:
+        return closure.concentration(np.linalg.norm(self.flux_factor, axis=-1))
+
+    @cached_property
+    def _heading(self) -> Array:
+        length = np.linalg.norm(self.flux_factor, axis=-1, keepdims=True)
+        return np.where(length > 0, self.flux_factor / np.where(length > 0, length, 1), [0, 0, 1])
+
+    @property
+    def panels(self) -> int:
+        """A peak is 1/√Z wide, and a panel holds three such widths."""
+        return int(2 + np.sqrt(self._concentration.max()))
+
+    @property
+    def peaks(self) -> Array:
+        return self._heading.reshape(-1, 3)
+
+    def _as_contents(self, shapes: Array) -> Array:
+        nue, nuebar, nux, nuxbar = (self.density.T * shapes.T).T
+        return np.array([nue - nux, nuxbar - nuebar])
+
+    def contents(self, directions: Array) -> Array:
+        z, cosine = self._concentration[..., None], self._heading @ directions.T
+        return self._as_contents(closure.angular_density(cosine, z, np.ones(1), np.zeros(1)))
+
+    def harmonics(self, frame: Array, v: Array) -> Array:
+        x, y, cosine = np.moveaxis(self._heading @ frame.T, -1, 0)[..., None]
+        z, sine, phi = self._concentration[..., None], np.hypot(x, y), np.arctan2(y, x)
+        mean, first, second = (closure.angular_density(v, z, cosine, sine, m) for m in range(3))
+        first = first * np.sqrt(1 - v * v) * np.exp(1j * phi)
+        second = second * (1 - v * v) / 2 * np.exp(2j * phi)
+        shapes = [mean, first.real, first.imag, second.real, second.imag]
+        return self._as_contents(np.stack(shapes, axis=2))

@@ -1,0 +1,133 @@
+"""A table with an azimuth, interpolated on the whole sphere.
+
+Curves that stay within their rows run round each ring, and then along the great circles through
+the poles. They fill a fine grid, which a B-spline smooths without overshooting. The ELN is
+interpolated as such, so it gains no crossing.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from gpu_ffc.arrays import Array, Columns
+from gpu_ffc.spectra.base import BY_DIRECTION, RATES
+from gpu_ffc.spectra.interpolation import curve_through
+from gpu_ffc.spectra.labels import row_sets
+from gpu_ffc.spectra.limiter import species_and_eln
+from gpu_ffc.spectra.sphere import Sphere, directions_at
+
+SAME_AZIMUTH = 2e-3  # rad: 2π is often printed as 6.283
+_FINE = 384  # points round a circle; smoothing then weakens a harmonic m by 5e-5 m²
+_CIRCLE = 2 * np.pi * np.arange(_FINE) / _FINE
+_WRAPPED_ROWS = 8  # repeated at each end of a circle; a spline forgets its ends by 4 times a row
+
+
+def _round_the_circle(angle: Array, values: Array) -> Array:
+    """(_FINE, columns), from (rows, columns) at any angles. A repeated angle counts once."""
+    angle = np.mod(angle + SAME_AZIMUTH / 2, 2 * np.pi) - SAME_AZIMUTH / 2
+    order = np.argsort(angle, kind="stable")
+    order = order[np.diff(angle[order], prepend=-1) > SAME_AZIMUTH]
+    turns, place = np.divmod(np.arange(-_WRAPPED_ROWS, order.size + _WRAPPED_ROWS), order.size)
+    rows = order[place]
+    return curve_through(angle[rows] + 2 * np.pi * turns, values[rows])(_CIRCLE)
+
+
+def _ring(phi: Array, values: Array) -> Array:
+    """A ring that covers only 0 to π has its mirror image on the other side."""
+    if (np.sin(phi) > -SAME_AZIMUTH).all():
+        phi, values = np.concatenate([phi, -phi]), np.vstack([values, values])
+    return _round_the_circle(phi, values)
+
+
+def _content_and_eln(species: Array) -> Array:
+    return np.column_stack([species[:, 0] - species[:, 2], species[:, 4]])
+
+
+def _fine_grid(rows: Columns) -> Array:
+    """(2, θ, φ): ρ_ee − ρ_xx and the ELN. θ runs on over the south pole, to 2π."""
+    values = _content_and_eln(species_and_eln(rows))
+    rings = row_sets([rows["cos_theta"]], len(values))
+    theta = np.arccos(np.clip([rows["cos_theta"][ring[0]] for ring in rings], -1, 1))
+    near = np.array([_ring(rows["phi"][ring], values[ring]) for ring in rings])
+    both_sides = np.concatenate([near, np.roll(near, _FINE // 2, axis=1)])
+    grid = _round_the_circle(
+        np.concatenate([theta, -theta]), both_sides.reshape(theta.size * 2, -1)
+    )
+    return np.moveaxis(grid.reshape(_FINE, _FINE, 2), -1, 0)
+
+
+def has_rates_by_direction(data: xr.Dataset) -> bool:
+    """Whether any energy group of a table with no axis has more than one rate for a species."""
+    names = [BY_DIRECTION + name for name in ("energy", *RATES) if BY_DIRECTION + name in data]
+    if not names:
+        return False
+    rows = np.nan_to_num(np.stack([np.atleast_2d(data[name]) for name in names], axis=-1))
+    present = np.isfinite(np.atleast_2d(data[BY_DIRECTION + "phi"]))
+    distinct = (np.unique(each[kept], axis=0) for each, kept in zip(rows, present, strict=True))
+    has_groups = names[0].endswith("energy")
+    return any(len(each) > (np.unique(each[:, 0]).size if has_groups else 1) for each in distinct)
+
+
+class TableSphere(Sphere):
+    """`rows` has cos_theta, phi and a table's columns, for every direction and energy.
+
+    For cell averages, `ring_means` gives the species at any cos θ, as (groups, points). The
+    interpolated rings are then shifted to those means, so that each cell keeps its content.
+    """
+
+    axis = np.array([0.0, 0.0, 1.0])
+
+    def __init__(self, rows: Columns, ring_means: Callable[[Array], Columns] | None) -> None:
+        self._rows, self._ring_means = rows, ring_means
+        size = rows["cos_theta"].size
+        self._groups = row_sets([rows.get("energy", np.zeros(size))], size)
+        firsts = [group[0] for group in self._groups]
+        self.per_group = {name: rows[name][firsts] for name in (*RATES, "energy") if name in rows}
+
+    @cached_property
+    def _grids(self) -> Array:
+        """(2, groups, θ, φ)."""
+        tables = ({name: c[group] for name, c in self._rows.items()} for group in self._groups)
+        grids = np.stack([_fine_grid(table) for table in tables], axis=1)
+        if self._ring_means:
+            means = self._ring_means(np.cos(_CIRCLE))
+            content = means["nue"] - means["nux"]
+            wanted = np.array([content, content + means["nuxbar"] - means["nuebar"]])
+            grids += (wanted[:, : len(self._groups)] - grids.mean(axis=3))[..., None]
+        return grids
+
+    @cached_property
+    def panels(self) -> int:
+        """About one for every four rows along the table's finer angle."""
+        rings = np.unique(self._rows["cos_theta"]).size
+        azimuths = self._groups[0].size / rings
+        return int(np.clip(max(rings, azimuths / 2) / 4, 8, 32))
+
+    @property
+    def peaks(self) -> Array:
+        eln = species_and_eln(self._rows)[:, 4]
+        extremes = [eln.argmin(), eln.argmax()]
+        return directions_at(self._rows["cos_theta"][extremes], self._rows["phi"][extremes])
+
+    def contents(self, directions: Array) -> Array:
+        from scipy.ndimage import map_coordinates  # slow to import
+
+        x, y, z = directions.T
+        places = np.array([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)]) / _CIRCLE[1]
+        content, eln = np.array(
+            [
+                [map_coordinates(grid, places, prefilter=False, mode="grid-wrap") for grid in each]
+                for each in self._grids
+            ]
+        )
+        return np.array([content, eln - content])
+
+    def harmonics(self, frame: Array, v: Array) -> Array:
+        azimuths = 8 * self.panels
+        local = directions_at(v[:, None], 2 * np.pi * np.arange(azimuths) / azimuths)
+        x, y = local[..., 0], local[..., 1]
+        contents = self.contents(local.reshape(-1, 3) @ frame).reshape(2, -1, *x.shape)
+        factors = np.array([np.ones_like(x), x, y, (x * x - y * y) / 2, x * y]) / azimuths
+        return np.einsum("cgva,hva->cghv", contents, factors)

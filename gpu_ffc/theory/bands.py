@@ -1,0 +1,84 @@
+"""The wavenumbers at which an undamped gas is unstable, however narrow their bands.
+
+A mode's phase velocity u = Ω/κ fixes κ, as an eigenvalue of a matrix that depends on u alone. The
+unstable modes lie on curves in the complex u plane, along which that κ is real. Each curve starts
+at a crossing, u = v*, or outside the continuum. A band that is narrow in κ is a small curve, but
+it stands at a known place, and lines Im u = constant at ever smaller heights must cut it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_ffc.arrays import Array, ranks_within
+from gpu_ffc.theory.dispersion import Dispersion
+
+_HEIGHTS = 9 / 3.0 ** np.arange(20)  # Im u, down to 8e-9
+_FROM_EDGE = np.concatenate([-(4.0 ** np.arange(-6, -1)), 4.0 ** np.arange(-6, 3)])
+_ALONG = np.concatenate([np.linspace(-1, 1, 17), 1 + _FROM_EDGE, -1 - _FROM_EDGE])  # Re u
+_BISECTIONS = 26
+_MOST_POINTS = 16  # per member: the fastest, which bracket the top of each band that matters
+_BESIDE_EDGE = np.outer([-1, 1], 1 + np.array([1e-2, 1e-5])).ravel()
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Points of the undamped members' unstable bands."""
+
+    member: Array
+    slope: Array
+
+
+def _signs(dispersion: Dispersion, member: Array, velocity: Array) -> Array:
+    """The signs of Im κ, in the order of Re κ, as the bits of a number."""
+    roots = np.sort(dispersion.slopes_with_phase_velocity(member, velocity))
+    return (roots.imag > 0) @ 2 ** np.arange(roots.shape[1])
+
+
+def _starting_points(dispersion: Dispersion, members: Array, crossings: Array) -> list[Array]:
+    """Member and Re u, in order. Some lie between any two crossings and in every panel."""
+    between = np.hstack([crossings, (crossings[:, 1:] + crossings[:, :-1]) / 2])
+    common = np.hstack([np.tile(_ALONG, (members.size, 1)), between])
+    owner, term = dispersion.terms.of(dispersion.gas[members])
+    nodes = dispersion.terms.velocity[term]
+    nodes = nodes[:, [4, -5]] if dispersion.terms.segments else nodes
+    member = np.concatenate(
+        [members.repeat(common.shape[1]), members[owner].repeat(nodes.shape[1])]
+    )
+    x = np.concatenate([common.ravel(), nodes.ravel()])
+    member, x = np.unique([member[np.isfinite(x)], x[np.isfinite(x)]], axis=1)
+    return [member.astype(int), x]
+
+
+def unstable_bands(dispersion: Dispersion, members: Array, crossings: Array) -> Bands:
+    """`crossings` has the chosen members' values of v*, as far as known, padded with NaN."""
+    member, x = _starting_points(dispersion, members, crossings)
+    u = x + 1j * _HEIGHTS[:, None]
+    signs = _signs(dispersion, np.tile(member, _HEIGHTS.size), u.ravel()).reshape(u.shape)
+    line, place = np.nonzero((np.diff(signs) != 0) & (np.diff(member) == 0))
+    member, left, right = member[place], u[line, place], u[line, place + 1]
+    on_the_left = signs[line, place]
+    for _ in range(_BISECTIONS):
+        middle = (left + right) / 2
+        same = _signs(dispersion, member, middle) == on_the_left
+        left, right = np.where(same, middle, left), np.where(same, right, middle)
+
+    roots, others = (dispersion.slopes_with_phase_velocity(member, u) for u in (left, right))
+    root = roots[np.arange(member.size), np.abs(roots.imag).argmin(axis=1)]
+    # The signs also change where two complex roots merely swap places.
+    is_real = np.abs(root.imag) <= 2 * np.abs(others - root[:, None]).min(axis=1)
+    member, slope = member[is_real], root.real[is_real]
+    growth = np.abs(slope) * left.imag[is_real]  # for κ < 0, it is the complex conjugate that grows
+    order = np.lexsort((-growth, member))
+    order = order[ranks_within(member[order]) < _MOST_POINTS]
+    return Bands(member[order], slope[order])
+
+
+def edge_slopes(dispersion: Dispersion) -> Array:
+    """(members, points): κ at which a mode is about to join the continuum.
+
+    Its weight then gathers at v = ±1, and unequal rates can make it grow much faster.
+    """
+    member = np.arange(len(dispersion)).repeat(_BESIDE_EDGE.size)
+    velocity = np.tile(_BESIDE_EDGE, len(dispersion)) + 0j
+    return dispersion.slopes_with_phase_velocity(member, velocity).real.reshape(len(dispersion), -1)

@@ -1,0 +1,119 @@
+// The integrals of the dispersion relation. gpu_ffc/theory/integrals.py explains them.
+#pragma once
+
+#include <cmath>
+
+namespace ffc {
+
+constexpr int ORDER = 16;
+constexpr double NEAR_SUM_OF_DISTANCES = 3.5;
+
+// std::complex checks every product for NaN, which costs more than the product.
+struct Complex {
+  double re, im;
+};
+inline Complex operator+(Complex a, Complex b) { return {a.re + b.re, a.im + b.im}; }
+inline Complex operator-(Complex a, Complex b) { return {a.re - b.re, a.im - b.im}; }
+inline Complex operator+(Complex a, double b) { return {a.re + b, a.im}; }
+inline Complex operator-(Complex a, double b) { return {a.re - b, a.im}; }
+inline Complex operator*(double a, Complex b) { return {a * b.re, a * b.im}; }
+inline Complex operator*(Complex a, Complex b) {
+  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+inline Complex conj(Complex a) { return {a.re, -a.im}; }
+inline double norm(Complex a) { return a.re * a.re + a.im * a.im; }
+inline double abs(Complex a) { return std::sqrt(norm(a)); }
+inline Complex inverse(Complex a) { return 1 / norm(a) * conj(a); }
+
+// The start of a row of Terms.packed. Each harmonic's weights follow, and for a continuum each
+// harmonic's Legendre coefficients.
+struct Term {
+  double centre, half, mean_damping, tilt;
+  double velocity[ORDER], damping[ORDER];
+
+  const double* weights(int harmonic) const {
+    return reinterpret_cast<const double*>(this + 1) + harmonic * ORDER;
+  }
+};
+
+// The terms of one gas.
+struct Terms {
+  const double* rows;
+  long count, row_length;
+  int harmonics;
+
+  const Term& operator[](long row) const {
+    return *reinterpret_cast<const Term*>(rows + row * row_length);
+  }
+};
+
+using Integrals = Complex[3];
+
+inline void add_closed_form(const Term& term, int harmonics, Complex offset, Complex half,
+                            Integrals* sums) {
+  const Complex scale = inverse(half), z = offset * scale;
+  const Complex ratio = (z + 1) * inverse(z - 1);
+  Complex twice_q[ORDER] = {{std::log(norm(ratio)) / 2, std::atan2(ratio.im, ratio.re)}};
+  twice_q[1] = z * twice_q[0] - 2;
+#pragma GCC unroll 14
+  for (int k = 1; k < ORDER - 1; ++k) {
+    twice_q[k + 1] = (2 - 1.0 / (k + 1)) * z * twice_q[k] - k / (k + 1.0) * twice_q[k - 1];
+  }
+  const Complex pole = term.half * z + term.centre;
+  for (int harmonic = 0; harmonic < harmonics; ++harmonic) {
+    const double* c = term.weights(harmonics + harmonic);
+    Complex plain = {};
+    for (int k = 0; k < ORDER; ++k) plain = plain + c[k] * twice_q[k];
+    const Complex first = pole * plain - 2 * term.half * c[0];
+    const Complex second =
+        pole * first - 2 * term.half * (term.centre * c[0] + term.half * c[1] / 3);
+    Integrals& sum = sums[harmonic];
+    sum[0] = sum[0] + plain * scale;
+    sum[1] = sum[1] + first * scale;
+    sum[2] = sum[2] + second * scale;
+  }
+}
+
+inline void add_nodes(const Term& term, int harmonics, double slope, Complex omega,
+                      Integrals* sums) {
+  typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
+  const Pair* velocity = reinterpret_cast<const Pair*>(term.velocity);
+  const Pair* damping = reinterpret_cast<const Pair*>(term.damping);
+  for (int harmonic = 0; harmonic < harmonics; ++harmonic) {
+    const Pair* weight = reinterpret_cast<const Pair*>(term.weights(harmonic));
+    Pair re[3] = {}, im[3] = {};
+    for (int j = 0; j < ORDER / 2; ++j) {
+      Pair x = omega.re - slope * velocity[j], y = omega.im + damping[j];
+      Pair factor = weight[j] / (x * x + y * y);
+      for (int power = 0; power < 3; ++power, factor = velocity[j]) {
+        re[power] += x *= factor;
+        im[power] -= y *= factor;
+      }
+    }
+    for (int power = 0; power < 3; ++power) {
+      Complex& sum = sums[harmonic][power];
+      sum = sum + Complex{re[power][0] + re[power][1], im[power][0] + im[power][1]};
+    }
+  }
+}
+
+// Sets I0, I1 and I2 of each harmonic.
+inline void integrate(const Terms& terms, double slope, Complex omega, Integrals* sums) {
+  for (int harmonic = 0; harmonic < terms.harmonics; ++harmonic) {
+    for (Complex& sum : sums[harmonic]) sum = {};
+  }
+  for (long row = 0; row < terms.count; ++row) {
+    const Term& term = terms[row];
+    const Complex offset = {omega.re - slope * term.centre, omega.im + term.mean_damping};
+    const Complex half = {slope * term.half, -term.tilt};
+    // The first test only saves the square roots.
+    if (norm(offset) < 4 * norm(half) &&
+        abs(offset - half) + abs(offset + half) < NEAR_SUM_OF_DISTANCES * abs(half)) {
+      add_closed_form(term, terms.harmonics, offset, half, sums);
+    } else {
+      add_nodes(term, terms.harmonics, slope, omega, sums);
+    }
+  }
+}
+
+}  // namespace ffc
