@@ -48,6 +48,17 @@ def simulate(
     damping: Swept | None = None,
     alpha: Swept | None = None,
     seed: Swept = Physics.seed,
+    wavenumber: Swept = Physics.wavenumber,
+    mass_splitting: Swept | None = None,
+    mixing_angle: Swept | None = None,
+    energy: Swept | None = None,
+    matter: Swept | None = None,
+    absorption: Swept | None = None,
+    absorption_bar: Swept | None = None,
+    absorption_x: Swept | None = None,
+    equilibrium: Swept | None = None,
+    equilibrium_bar: Swept | None = None,
+    equilibrium_x: Swept | None = None,
     t_end: Quantity = Physics.t_end,
     bins: Count = Numerics.bins,
     accuracy: float | None = None,
@@ -72,7 +83,7 @@ def simulate(
     """Integrate dP/dt = μ (D₀ − v D₁) × P − Γ P⊥ for every member of a sweep.
 
     Bare numbers are s and 1/s; text such as "2.5us", "8.3/km" or "75000/mu" works too. A list
-    for mu, damping, alpha or seed becomes a dimension of the result, and DataArrays that share
+    for any number of the physics becomes a dimension of the result, and DataArrays that share
     a dimension vary together. docs/options.md has the details.
 
     Args:
@@ -82,6 +93,17 @@ def simulate(
         damping: Γ of neutrinos; 2.5e6 by default.
         alpha: Antineutrinos are damped at alpha Γ; 1 by default.
         seed: Neutrinos start with Pˣ = seed Pᶻ.
+        wavenumber: Follow a single wave ρ_ex ∝ exp(ikz) of this k, or of the "fastest".
+        mass_splitting: Δm² in eV², negative for the inverted ordering. Adds the vacuum term.
+        mixing_angle: θ in radians. With it, the seed is 0 unless it is given.
+        energy: In MeV, for a spectrum with no energy groups.
+        matter: λ as a rate, or an electron density such as "4e26/cm3".
+        absorption: The rate κ_e of emission and absorption. With it, damping is 0 unless given.
+        absorption_bar: That of ν̄_e; κ_e by default.
+        absorption_x: That of ν_x and ν̄_x; 0 by default.
+        equilibrium: The density of isotropic ν_e to relax to; by default, the starting ν_e.
+        equilibrium_bar: The same for ν̄_e.
+        equilibrium_x: The same for ν_x, and for ν̄_x.
         t_end: When to stop, or "auto" to run each member until it has settled.
         bins: "auto" for a grid and an error bar per member, or a number of midpoint bins.
         accuracy: The error in F that "auto" must reach; 1e-3 by default.
@@ -105,7 +127,23 @@ def simulate(
     """
     request = Request(
         Physics(
-            mu=mu, density_unit=density_unit, damping=damping, alpha=alpha, seed=seed, t_end=t_end
+            mu=mu,
+            density_unit=density_unit,
+            damping=damping,
+            alpha=alpha,
+            seed=seed,
+            wavenumber=wavenumber,
+            mass_splitting=mass_splitting,
+            mixing_angle=mixing_angle,
+            energy=energy,
+            matter=matter,
+            absorption=absorption,
+            absorption_bar=absorption_bar,
+            absorption_x=absorption_x,
+            equilibrium=equilibrium,
+            equilibrium_bar=equilibrium_bar,
+            equilibrium_x=equilibrium_x,
+            t_end=t_end,
         ),
         Numerics(
             bins=bins,
@@ -141,6 +179,16 @@ def stability(
     alpha: Swept | None = None,
     wavenumber: Swept = Physics.wavenumber,
     modes: str = Physics.modes,
+    mass_splitting: Swept | None = None,
+    mixing_angle: Swept | None = None,
+    energy: Swept | None = None,
+    matter: Swept | None = None,
+    absorption: Swept | None = None,
+    absorption_bar: Swept | None = None,
+    absorption_x: Swept | None = None,
+    equilibrium: Swept | None = None,
+    equilibrium_bar: Swept | None = None,
+    equilibrium_x: Swept | None = None,
     critical_alpha: bool = False,
     bins: Count = Numerics.bins,
     threads: int | None = None,
@@ -170,6 +218,16 @@ def stability(
             alpha=alpha,
             wavenumber=wavenumber,
             modes=modes,
+            mass_splitting=mass_splitting,
+            mixing_angle=mixing_angle,
+            energy=energy,
+            matter=matter,
+            absorption=absorption,
+            absorption_bar=absorption_bar,
+            absorption_x=absorption_x,
+            equilibrium=equilibrium,
+            equilibrium_bar=equilibrium_bar,
+            equilibrium_x=equilibrium_x,
         ),
         Numerics(bins=bins),
         Output(

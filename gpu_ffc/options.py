@@ -22,6 +22,13 @@ Default = TypeVar("Default")
 DEFAULT_MU, DEFAULT_DAMPING, DEFAULT_ALPHA, DEFAULT_ACCURACY = 3e10, 2.5e6, 1.0, 1e-3
 
 
+class _NotGiven(float):
+    """A default that reads as its number, but can be told from the same number when given."""
+
+
+DEFAULT_SEED = _NotGiven(1e-6)
+
+
 class DaskClient(Protocol):
     def scheduler_info(self) -> object: ...
 
@@ -43,6 +50,11 @@ def _option(default: Default, declaration: Declaration) -> Default:
 
 def _source(text: str, metavar: str) -> Declaration:
     return Declaration(text, metavar, interface="command line")
+
+
+def _further(text: str) -> Swept | None:
+    """A term beyond the paper's, which is off unless it is given."""
+    return _option(None, Declaration(text, "SWEEP"))
 
 
 @dataclass(frozen=True)
@@ -90,7 +102,7 @@ class Physics:
     damping: Swept | None = _option(
         None,
         Declaration(
-            "Damping rate of neutrinos, such as 8.3/km or 8.3e-5mu.",
+            "Damping rate of neutrinos, such as 8.3/km or 8.3e-5mu; 0 with absorption.",
             "SWEEP",
             "1/s",
             DEFAULT_DAMPING,
@@ -102,14 +114,16 @@ class Physics:
             "Antineutrinos are damped at alpha times that.", "SWEEP", none_means=DEFAULT_ALPHA
         ),
     )
-    seed: Swept = _option(1e-6, Declaration("Initial tilt of the neutrinos.", "SWEEP", only="run"))
+    seed: Swept = _option(
+        DEFAULT_SEED,
+        Declaration("Initial tilt of the neutrinos; 0 with a mixing angle.", "SWEEP", only="run"),
+    )
     wavenumber: Swept = _option(
         0.0,
         Declaration(
             "k in the laboratory frame, such as -0.16mu; or fastest, for the largest growth.",
             "SWEEP",
             "1/s",
-            only="stability",
         ),
     )
     modes: str = _option(
@@ -120,6 +134,18 @@ class Physics:
             only="stability",
         ),
     )
+    mass_splitting: Swept | None = _further("Vacuum dm^2 in eV^2; negative if inverted.")
+    mixing_angle: Swept | None = _further("Vacuum mixing angle in radians.")
+    energy: Swept | None = _further("Neutrino energy in MeV, if there are no energy groups.")
+    matter: Swept | None = _further("Matter term: a rate, or an electron density such as 4e26/cm3.")
+    absorption: Swept | None = _further("Rate of emission and absorption of nue.")
+    absorption_bar: Swept | None = _further("That of nuebar. Default: as for nue.")
+    absorption_x: Swept | None = _further("That of nux and nuxbar. Default 0.")
+    equilibrium: Swept | None = _further(
+        "Density of the isotropic nue that absorption leads to. Default: the starting gas."
+    )
+    equilibrium_bar: Swept | None = _further("The same for nuebar.")
+    equilibrium_x: Swept | None = _further("The same for nux, and for nuxbar.")
     t_end: Quantity = _option(
         2.5e-6,
         Declaration(

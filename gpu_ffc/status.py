@@ -30,6 +30,7 @@ class Instability(IntEnum):
     NONE = 0
     FAST = 1  # it grows with no damping too
     COLLISIONAL = 2
+    SLOW = 3  # it grows with no damping, but not without the vacuum term
 
 
 ADVICE = {

@@ -9,6 +9,7 @@ from typing import Any
 from gpu_ffc.errors import InputError
 
 SQRT2_FERMI_CONSTANT = 1.925521e-22  # cm³/s
+VACUUM_FREQUENCY = 7.596337e8  # Δm²/2E in 1/s, for 1 eV² and 1 MeV
 _LIGHT_SPEED = 2.99792458e8  # m/s
 LIGHT_SPEED_IN_CM = 100 * _LIGHT_SPEED
 _HBAR = 6.582119569e-16  # eV s
@@ -92,6 +93,25 @@ def density(option: str, value: Any) -> float:
         value = re.sub(r"\s*/?(cm|fm|m)\^?(-?3|⁻?³)$", r"/\1_3", value.strip()).replace("_3", "3")
         value = "1" + value if value.startswith("/") else value
     return _convert(option, value, _PER_CUBIC_CM)
+
+
+def matter(option: str, value: Any, mu: float | None) -> float:
+    """λ in 1/s, from a rate or from an electron density such as 4e26/cm3."""
+    if not (isinstance(value, str) and re.search(r"m\^?(-?3|⁻?³)$", value.strip())):
+        return rate(option, value, mu)
+    electrons = density(option, value)
+    if electrons < 0:
+        raise InputError(f"`{option}` is a negative density, {value}; give a negative λ as a rate")
+    return SQRT2_FERMI_CONSTANT * electrons
+
+
+def energy(option: str, value: Any) -> float:
+    """MeV, from a number or from text such as 500keV."""
+    return _convert(option, value, IN_MEV)
+
+
+def mass_splitting(option: str, value: Any) -> float:
+    return _convert(option, value, dict.fromkeys(("eV2", "eV^2", "eV²"), 1.0))
 
 
 def positive(option: str, number: float) -> float:

@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from gpu_ffc.status import Instability, ModeKind, Status
 
@@ -20,6 +21,28 @@ PARAMETERS = {
     "mu": ("1/s", "interaction strength"),
     "wavenumber": ("1/s", "wavenumber in the laboratory frame"),
 }
+# These exist only where they were given, so users' labels may have their names otherwise.
+FURTHER_PARAMETERS = {
+    "mass_splitting": ("eV^2", "vacuum mass splitting"),
+    "mixing_angle": ("rad", "vacuum mixing angle"),
+    "energy": ("MeV", "energy of all neutrinos"),
+    "matter": ("1/s", "matter potential"),
+    "absorption": ("1/s", "absorption rate of nue"),
+    "absorption_bar": ("1/s", "absorption rate of nuebar"),
+    "absorption_x": ("1/s", "absorption rate of nux"),
+    "equilibrium": ("input density", "equilibrium density of nue"),
+    "equilibrium_bar": ("input density", "equilibrium density of nuebar"),
+    "equilibrium_x": ("input density", "equilibrium density of nux"),
+}
+
+
+def further_parameters_in(result: xr.Dataset) -> list[str]:
+    """Those that were given, as opposed to labels of the same name."""
+    return [
+        name
+        for name, (_, long_name) in FURTHER_PARAMETERS.items()
+        if name in result.coords and result[name].attrs.get("long_name") == long_name
+    ]
 
 
 @dataclass(frozen=True)
@@ -103,7 +126,7 @@ SIMULATION = {
     **STATUS,
 }
 
-# The next five are not reserved, since results of 0.1.0 may have users' labels of those names.
+# Those up to VECTORS are not reserved, since results of 0.1.0 may have labels of their names.
 KINDS = {
     "fastest_mode": _flag("kind of the fastest mode", _names(ModeKind)),
     "instability": _flag("whether an unstable gas also grows with no damping", _names(Instability)),
@@ -122,6 +145,23 @@ CRITICAL = {
 ENDING = {
     "end_time": Variable("time at which the run ended", "s"),
     "attenuation": Variable("factor by which the interaction strength was weakened"),
+    "converged_until": Variable("time up to which the error is within the accuracy", "s"),
+}
+
+_FLAVORS = {
+    "nue": "electron neutrinos",
+    "nuebar": "electron antineutrinos",
+    "nux": "heavy-flavor neutrinos",
+    "nuxbar": "heavy-flavor antineutrinos",
+}
+DENSITIES = {
+    f"{prefix}{species}_density": Variable(f"density of {title}{when}", _DENSITY, dims)
+    for prefix, when, dims in (("", "", _TIME), ("final_", " at the end", ()))
+    for species, title in _FLAVORS.items()
+}
+
+DENSE_MATTER = {
+    "equivalent_seed": _flag("whether a seed stood in for mixing in dense matter", ("no", "yes"))
 }
 
 VECTORS = {

@@ -20,14 +20,6 @@ constexpr double GRID_SLACK = 1e-9;
 // allows longer steps. Each step closes this share of the gap in angular velocity: an average over
 // about ten steps, so that the frame does not swing with the beats between modes.
 constexpr double FRAME_GAIN = 0.1;
-// A transverse amplitude below a thousandth of the seed counts as decayed.
-constexpr double DECAYED_SQUARED = 1e-6;
-
-// The squared amplitude that step errors are measured against: the member's own sum of
-// |P transverse|^2, however small the seed, but no less than a decayed seed's.
-FFC_INLINE double error_scale_squared(const Progress& now) {
-  return fmax(fmax(now.amplitude_squared, DECAYED_SQUARED * now.seed_squared), 1e-250);
-}
 
 // The next step over this one: (target / error)^(1/8). The power is DOP853's order, and makes
 // RK45 adapt gently. Square roots round alike on every machine, which pow does not.
@@ -42,22 +34,24 @@ FFC_INLINE double step_factor(double error_squared) {
 
 FFC_INLINE bool is_finite(double x) { return x - x == 0; }
 
-// Records the moments and the sums over the trial vectors as one row of the samples.
-template <class Team>
-FFC_INLINE void write_sample(Team& team, const Problem& problem, Count row, const Moments& moments,
-                             double phase) {
-  typename Team::Lanes partial[2] = {};
+// Records the field and the sums over the trial vectors as one row of the samples.
+template <class Model, class Team>
+FFC_INLINE void write_sample(Team& team, const Problem& problem, Count row,
+                             const typename Model::Field& field, double phase) {
+  typename Team::Lanes partial[Model::sample_sums] = {};
   team.template each<false>([&](auto beam) FFC_LAMBDA {
     const auto p = beam.trial();
-    partial[0] = mul_add(beam.share(), p.z, partial[0]);
-    partial[1] = mul_add(beam.share(), mul_add(p.x, p.x, p.y * p.y), partial[1]);
-    if (problem.tracers) {
-      beam.copy_if_among_last(problem.tracers, p.z, problem.snapshots + row * problem.tracers);
+    Model::add_to_sample(partial, beam, p);
+    if (!problem.tracers) return;
+    FFC_UNROLLED
+    for (int c = Z; c < Model::components; ++c) {
+      const Count line = row * (Model::components - Z) + c - Z;
+      beam.copy_if_among_last(problem.tracers, p[c], problem.snapshots + line * problem.tracers);
     }
   });
-  double total[2];
+  double total[Model::sample_sums];
   team.sum(partial, total);
-  if (team.leader()) problem.samples[row] = {moments, phase, total[0], total[1]};
+  if (team.leader()) Model::record(problem, row, field, phase, total);
 }
 
 // Plans a side step to the minimum of the cubic through F and dF/dt at both ends of a step, if
@@ -114,12 +108,12 @@ FFC_INLINE Plan plan_next(const Problem& problem, const Progress& now) {
 }
 
 // Accepts or rejects a real step. Returns whether the trial vectors become the state.
-template <class Method>
+template <class Model, class Method>
 FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progress& now,
-                           const Plan& plan, const Outcome& outcome) {
+                           const Plan& plan, const Outcome<Model>& outcome) {
   const double h = plan.span;
   const double error_squared =
-      outcome.error_squared / (error_scale_squared(now) * member.tol * member.tol);
+      outcome.error_squared / (Model::error_scale_squared(member, now) * member.tol * member.tol);
 
   if (!(error_squared <= 1 && is_finite(outcome.amplitude_squared))) {
     now.rejected_steps += 1;
@@ -131,7 +125,7 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
   }
 
   const double start = member.flux_scale * now.moments.d1z;
-  const double end = member.flux_scale * outcome.moments.d1z;
+  const double end = member.flux_scale * outcome.field.d1z;
   const double end_rise = member.flux_scale * outcome.rise;
   if (now.dip_span == 0 && plan_dip(now, h, start, end, end_rise)) return false;
 
@@ -145,13 +139,15 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
   now.time = plan.end_time;
   now.samples_done = now.samples_tried;
   now.dip_span = 0;
-  now.moments = outcome.moments;
+  Model::keep(member, now, outcome.field);
   now.slope = end_rise / h;
   now.amplitude_squared = outcome.amplitude_squared;
-  now.phase += h * now.frame;
-  // Move the frame's angular velocity towards the vectors' mean; see FRAME_GAIN.
-  if (outcome.amplitude_squared > DECAYED_SQUARED * now.seed_squared) {
-    now.frame -= FRAME_GAIN * outcome.precession / (h * outcome.amplitude_squared);
+  if (Model::may_turn(member)) {
+    now.phase += h * now.frame;
+    // Move the frame's angular velocity towards the vectors' mean; see FRAME_GAIN.
+    if (outcome.amplitude_squared > DECAYED_SQUARED * now.seed_squared) {
+      now.frame -= FRAME_GAIN * outcome.precession / (h * outcome.amplitude_squared);
+    }
   }
   if (now.samples_done == problem.sample_count) now.status = OK;
   return true;
@@ -159,10 +155,12 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
 
 // Counts a step of length h towards the next filtering, and keeps the next step within one period.
 // The filter is due if that step would end past the period. Ripples in v wind up at the rate |D1|.
+template <class Model>
 FFC_INLINE bool filter_is_due(const Member& member, Progress& now, double h) {
   if (member.filter_nodes == 0 || now.status != RUNNING) return false;
   const Moments& m = now.moments;
-  const double rate = sqrt(m.d1x * m.d1x + m.d1y * m.d1y + m.d1z * m.d1z);
+  const double shear = Model::shear(member, m);
+  const double rate = sqrt(m.d1x * m.d1x + m.d1y * m.d1y + shear * shear);
   now.unfiltered += h * rate;
   const bool due = now.unfiltered + now.step * rate > member.filter_period;
   if (now.step * rate > member.filter_period) now.step = member.filter_period / rate;
@@ -171,36 +169,36 @@ FFC_INLINE bool filter_is_due(const Member& member, Progress& now, double h) {
 }
 
 // Advances a member by at most `problem.budget` attempts.
-template <class Method, class Team>
+template <class Model, class Method, class Team>
 FFC_INLINE void advance(Team& team, const Problem& problem, Count index, Progress& now) {
   const Member& member = problem.members[index];
   for (Count attempt = 0; attempt < problem.budget && unfinished(now.status); ++attempt) {
     const Plan plan = plan_next(problem, now);
-    const Stride stride = {plan.span, plan.span * member.d0_coupling, plan.span * now.frame};
-    const Outcome outcome = try_step<Method>(team, now.moments, stride);
+    const auto stride = Model::stride(member, now, plan.span);
+    const auto outcome = try_step<Model, Method>(team, Model::field(member, now), stride);
 
     if (plan.purpose == Purpose::STEP) {
-      if (judge_step<Method>(problem, member, now, plan, outcome)) {
+      if (judge_step<Model, Method>(problem, member, now, plan, outcome)) {
         team.accept();
-        if (filter_is_due(member, now, plan.span)) {
-          now.moments = apply_filter(team, problem, member);
+        if (filter_is_due<Model>(member, now, plan.span)) {
+          Model::keep(member, now, apply_filter<Model>(team, problem, member));
         }
       }
       if (now.status == RUNNING && now.steps + now.rejected_steps >= problem.max_steps) {
         now.status = OUT_OF_STEPS;
       }
     } else if (plan.purpose == Purpose::SAMPLE) {
-      write_sample(team, problem, index * problem.sample_count + now.samples_tried,
-                   outcome.moments, now.phase + stride.turn);
+      write_sample<Model>(team, problem, index * problem.sample_count + now.samples_tried,
+                          outcome.field, now.phase + (Model::may_turn(member) ? stride.turn : 0));
       now.samples_tried += 1;
     } else if (plan.purpose == Purpose::DIP) {
       // The side step lands beside the minimum. A parabola gives the minimum itself.
       const double slope = member.flux_scale * outcome.rise / plan.span;
-      lower_minimum(now, member.flux_scale * outcome.moments.d1z -
+      lower_minimum(now, member.flux_scale * outcome.field.d1z -
                             slope * slope / (2 * now.dip_curvature));
       now.dip_span = -1;
     } else {
-      now.moments = outcome.moments;
+      Model::keep(member, now, outcome.field);
       now.amplitude_squared = now.seed_squared = outcome.amplitude_squared;
       now.status =
           is_finite(outcome.amplitude_squared + outcome.lepton_number) ? RUNNING : NON_FINITE;

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstring>
 #include <new>
+#include <string_view>
 
 #if defined(__x86_64__)
 #include <xmmintrin.h>
@@ -12,6 +13,7 @@
 
 #include "advance.h"
 #include "cpu_team.h"
+#include "extended_model.h"
 #include "tableaus.h"
 
 namespace {
@@ -19,37 +21,43 @@ namespace {
 using namespace ffc;
 
 // Returns false if there is no memory for the stages.
-template <class Method, int Width>
+template <class Model, class Method, int Width>
 FFC_INLINE bool advance_member(const Problem& problem, Count index) {
-  using Team = CpuTeam<Width, Method::slots>;
+  using Team = CpuTeam<Model, Width, Method::slots>;
   constexpr std::align_val_t cache_line{64};
   const Member& member = problem.members[index];
   void* workspace = ::operator new(Team::workspace_bytes(member.beams), cache_line, std::nothrow);
   if (!workspace) return false;
   Team team(problem, member, workspace);
   Progress now = problem.progress[index];
-  advance<Method>(team, problem, index, now);
+  advance<Model, Method>(team, problem, index, now);
   problem.progress[index] = now;
-  team.save_state(problem, member);
+  team.save_state();
   ::operator delete(workspace, cache_line);
   return true;
 }
 
-template <class Method>
-bool advance_baseline(const Problem& problem, Count index) {
-  return advance_member<Method, 2>(problem, index);
-}
+template <class Model, class Method>
+struct Baseline {
+  static bool advance(const Problem& problem, Count index) {
+    return advance_member<Model, Method, 2>(problem, index);
+  }
+};
 
 #if defined(__x86_64__)
-template <class Method>
-__attribute__((target("avx2,fma"))) bool advance_avx2(const Problem& problem, Count index) {
-  return advance_member<Method, 4>(problem, index);
-}
+template <class Model, class Method>
+struct Avx2 {
+  __attribute__((target("avx2,fma"))) static bool advance(const Problem& problem, Count index) {
+    return advance_member<Model, Method, 4>(problem, index);
+  }
+};
 
-template <class Method>
-__attribute__((target("avx512f,fma"))) bool advance_avx512(const Problem& problem, Count index) {
-  return advance_member<Method, 8>(problem, index);
-}
+template <class Model, class Method>
+struct Avx512 {
+  __attribute__((target("avx512f,fma"))) static bool advance(const Problem& problem, Count index) {
+    return advance_member<Model, Method, 8>(problem, index);
+  }
+};
 
 // Damped components end up subnormal, which is a hundred times slower on some processors.
 class FlushSubnormals {
@@ -66,27 +74,35 @@ struct FlushSubnormals {};
 
 using Kernel = bool (*)(const Problem&, Count);
 
+template <template <class, class> class Built>
+Kernel kernel_of(bool extended, bool dop853) {
+  if (extended) {
+    return dop853 ? Built<ExtendedModel, Dop853>::advance : Built<ExtendedModel, Rk45>::advance;
+  }
+  return dop853 ? Built<PaperModel, Dop853>::advance : Built<PaperModel, Rk45>::advance;
+}
+
 struct InstructionSet {
   const char* name;
   bool (*supported)();
-  Kernel rk45, dop853;
+  Kernel (*kernel)(bool extended, bool dop853);
 };
 
 const InstructionSet INSTRUCTION_SETS[] = {
 #if defined(__x86_64__)
-    {"avx512", [] { return bool(__builtin_cpu_supports("avx512f")); }, advance_avx512<Rk45>,
-     advance_avx512<Dop853>},
+    {"avx512", [] { return bool(__builtin_cpu_supports("avx512f")); }, kernel_of<Avx512>},
     {"avx2", [] { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); },
-     advance_avx2<Rk45>, advance_avx2<Dop853>},
+     kernel_of<Avx2>},
 #endif
-    {"baseline", [] { return true; }, advance_baseline<Rk45>, advance_baseline<Dop853>},
+    {"baseline", [] { return true; }, kernel_of<Baseline>},
 };
 
-Kernel find_kernel(const char* instruction_set, const char* method) {
+Kernel find_kernel(std::string_view instruction_set, std::string_view model,
+                   std::string_view method) {
+  const bool extended = model == "extended", dop853 = method == "dop853";
+  if (!(extended || model == "paper") || !(dop853 || method == "rk45")) return nullptr;
   for (const InstructionSet& set : INSTRUCTION_SETS) {
-    if (std::strcmp(set.name, instruction_set) != 0 || !set.supported()) continue;
-    if (std::strcmp(method, "rk45") == 0) return set.rk45;
-    if (std::strcmp(method, "dop853") == 0) return set.dop853;
+    if (set.name == instruction_set && set.supported()) return set.kernel(extended, dop853);
   }
   return nullptr;
 }
@@ -103,19 +119,19 @@ PyObject* instruction_sets(PyObject*, PyObject*) {
 }
 
 PyObject* struct_sizes(PyObject*, PyObject*) {
-  return Py_BuildValue("iiii", int(sizeof(Member)), int(sizeof(Progress)), int(sizeof(Sample)),
-                       int(sizeof(Problem)));
+  return Py_BuildValue("iiiii", int(sizeof(Member)), int(sizeof(Progress)), int(sizeof(Sample)),
+                       int(sizeof(Populations)), int(sizeof(Problem)));
 }
 
 PyObject* advance_members(PyObject*, PyObject* arguments) {
-  const char *instruction_set, *method, *bytes;
+  const char *instruction_set, *model, *method, *bytes;
   Py_ssize_t size;
   Count first, end;
-  if (!PyArg_ParseTuple(arguments, "ssy#LL", &instruction_set, &method, &bytes, &size, &first,
-                        &end)) {
+  if (!PyArg_ParseTuple(arguments, "sssy#LL", &instruction_set, &model, &method, &bytes, &size,
+                        &first, &end)) {
     return nullptr;
   }
-  const Kernel kernel = find_kernel(instruction_set, method);
+  const Kernel kernel = find_kernel(instruction_set, model, method);
   if (!kernel || size != sizeof(Problem)) {
     return PyErr_Format(PyExc_ValueError, "no %s kernel for %s that takes %zd bytes", method,
                         instruction_set, size);
@@ -138,8 +154,8 @@ PyObject* advance_members(PyObject*, PyObject* arguments) {
 
 PyMethodDef FUNCTIONS[] = {
     {"instruction_sets", instruction_sets, METH_NOARGS, "What this processor runs, widest first."},
-    {"struct_sizes", struct_sizes, METH_NOARGS, "Bytes of Member, Progress, Sample and Problem."},
-    {"advance", advance_members, METH_VARARGS, "advance(set, method, problem, first, end)"},
+    {"struct_sizes", struct_sizes, METH_NOARGS, "The bytes of each struct of layout.h."},
+    {"advance", advance_members, METH_VARARGS, "advance(set, model, method, problem, first, end)"},
     {nullptr, nullptr, 0, nullptr},
 };
 

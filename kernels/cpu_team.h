@@ -36,43 +36,42 @@ FFC_INLINE double lane_sum(const typename Simd<Width>::Lanes& lanes) {
   }
 }
 
-template <int Width, int Slots>
+template <class Model, int Width, int Slots>
 class CpuTeam {
  public:
   using Lanes = typename Simd<Width>::Lanes;
-  using Vector = Vec3<Lanes>;
+  using Vector = Vec<Lanes, Model::components>;
+  using Constants = Vec<Lanes, Model::step_columns>;
 
   static std::size_t workspace_bytes(Count beams) {
-    return (Slots + 4) * sizeof(Vector) * groups_for(beams);
+    return ((Slots + 2) * sizeof(Vector) + sizeof(Constants)) * groups_for(beams);
   }
 
   // Copies the member into the workspace. Spare lanes hold zeros, which stay zero.
   FFC_INLINE CpuTeam(const Problem& problem, const Member& member, void* workspace)
-      : beams_(member.beams), groups_(groups_for(member.beams)) {
+      : problem_(problem),
+        first_beam_(member.first_beam),
+        beams_(member.beams),
+        groups_(groups_for(member.beams)) {
     __builtin_memset(workspace, 0, workspace_bytes(beams_));
-    constants_ = static_cast<Vector*>(workspace);
-    state_ = constants_ + groups_;
+    constants_ = static_cast<Constants*>(workspace);
+    state_ = reinterpret_cast<Vector*>(constants_ + groups_);
     trial_ = state_ + groups_;
     slots_ = trial_ + groups_;
-    share_ = reinterpret_cast<Lanes*>(slots_ + Slots * groups_);
     for (Count i = 0; i < beams_; ++i) {
-      const Count from = member.first_beam + i, group = i / Width, lane = i % Width;
-      constants_[group].x[lane] = problem.velocity[from];
-      constants_[group].y[lane] = problem.weight[from];
-      constants_[group].z[lane] = problem.damping[from];
-      share_[group][lane] = problem.share[from];
-      state_[group].x[lane] = problem.px[from];
-      state_[group].y[lane] = problem.py[from];
-      state_[group].z[lane] = problem.pz[from];
+      const Count from = first_beam_ + i, group = i / Width, lane = i % Width;
+      for (int c = 0; c < Model::step_columns; ++c) {
+        constants_[group][c][lane] = problem.columns[c][from];
+      }
+      for (int c = 0; c < Model::components; ++c) state_[group][c][lane] = problem.state[c][from];
     }
   }
 
-  FFC_INLINE void save_state(const Problem& problem, const Member& member) const {
+  FFC_INLINE void save_state() const {
     for (Count i = 0; i < beams_; ++i) {
-      const Count to = member.first_beam + i, group = i / Width, lane = i % Width;
-      problem.px[to] = state_[group].x[lane];
-      problem.py[to] = state_[group].y[lane];
-      problem.pz[to] = state_[group].z[lane];
+      for (int c = 0; c < Model::components; ++c) {
+        problem_.state[c][first_beam_ + i] = state_[i / Width][c][i % Width];
+      }
     }
   }
 
@@ -80,10 +79,15 @@ class CpuTeam {
     const CpuTeam& team;
     Count group;
 
-    FFC_INLINE const Lanes& velocity() const { return team.constants_[group].x; }
-    FFC_INLINE const Lanes& weight() const { return team.constants_[group].y; }
-    FFC_INLINE const Lanes& damping() const { return team.constants_[group].z; }
-    FFC_INLINE const Lanes& share() const { return team.share_[group]; }
+    FFC_INLINE const Lanes& operator[](Column c) const { return team.constants_[group][c]; }
+    FFC_INLINE Lanes rarely_read(Column c) const {
+      const double* numbers = team.problem_.columns[c] + team.first_beam_ + index();
+      if (index() + Width <= team.beams_) return along_line(numbers);
+      Lanes lanes = {};
+      for (int lane = 0; index() + lane < team.beams_; ++lane) lanes[lane] = numbers[lane];
+      return lanes;
+    }
+
     FFC_INLINE Vector state() const { return copy(team.state_[group]); }
     FFC_INLINE Vector trial() const { return copy(team.trial_[group]); }
     FFC_INLINE Vector stored(int slot) const { return copy(in_slot(slot)); }
@@ -122,9 +126,8 @@ class CpuTeam {
   }
 
   template <int K>
-  FFC_INLINE Vec3<double> state_at(int octet) const {
-    const Vector& p = state_[octet * (8 / Width) + K / Width];
-    return {p.x[K % Width], p.y[K % Width], p.z[K % Width]};
+  FFC_INLINE double state_at(int octet, int component) const {
+    return state_[octet * (8 / Width) + K / Width][component][K % Width];
   }
 
   FFC_INLINE void sync() const {}
@@ -141,16 +144,20 @@ class CpuTeam {
   static Count groups_for(Count beams) { return (beams + Width - 1) / Width; }
 
   // Component by component: GCC copies a whole struct through the stack in 16-byte pieces.
-  static FFC_INLINE Vector copy(const Vector& p) { return {p.x, p.y, p.z}; }
   static FFC_INLINE void assign(Vector& to, const Vector& from) {
-    to.x = from.x;
-    to.y = from.y;
-    to.z = from.z;
+    FFC_UNROLLED
+    for (int c = 0; c < Model::components; ++c) to[c] = from[c];
+  }
+  static FFC_INLINE Vector copy(const Vector& from) {
+    Vector to;
+    assign(to, from);
+    return to;
   }
 
-  Count beams_, groups_;
-  Vector *constants_, *state_, *trial_, *slots_;
-  Lanes* share_;
+  const Problem& problem_;
+  Count first_beam_, beams_, groups_;
+  Constants* constants_;
+  Vector *state_, *trial_, *slots_;
 };
 
 }  // namespace ffc

@@ -15,11 +15,11 @@ constexpr int BEAMS_PER_WARP = WARP * MAX_PER_LANE;
 
 enum Spread { ONE_WARP, ONE_BLOCK, STREAMED };  // STREAMED keeps the stages in global memory
 
-template <int Slots, int PerLane, Spread How>
+template <class Model, int Slots, int PerLane, Spread How>
 class CudaTeam {
  public:
   using Lanes = double;
-  using Vector = Vec3<double>;
+  using Vector = Vec<double, Model::components>;
 
   FFC_INLINE CudaTeam(const Problem& problem, const Member& member)
       : problem_(problem),
@@ -31,28 +31,31 @@ class CudaTeam {
     int offset;  // from the thread's first beam
     int held;    // which of the lane's beams
 
-    FFC_INLINE double velocity() const { return read(team.problem_.velocity); }
-    FFC_INLINE double weight() const { return read(team.problem_.weight); }
-    FFC_INLINE double damping() const { return read(team.problem_.damping); }
-    FFC_INLINE double share() const { return read(team.problem_.share); }
+    FFC_INLINE double operator[](Column c) const { return read(team.problem_.columns[c]); }
+    FFC_INLINE double rarely_read(Column c) const { return (*this)[c]; }
     FFC_INLINE Vector state() const {
-      return {read(team.problem_.px), read(team.problem_.py), read(team.problem_.pz)};
+      Vector p;
+#pragma unroll
+      for (int c = 0; c < Model::components; ++c) p[c] = read(team.problem_.state[c]);
+      return p;
     }
     FFC_INLINE Vector trial() const { return stored(Slots); }
     FFC_INLINE void set_trial(const Vector& p) const { store(Slots, p); }
 
     FFC_INLINE Vector stored(int slot) const {
       if (in_registers(slot)) return team.registers_[held][slot];
-      return {read(scratch(slot, 0)), read(scratch(slot, 1)), read(scratch(slot, 2))};
+      Vector p;
+#pragma unroll
+      for (int c = 0; c < Model::components; ++c) p[c] = read(scratch(slot, c));
+      return p;
     }
 
     FFC_INLINE void store(int slot, const Vector& p) const {
       if (in_registers(slot)) {
         team.registers_[held][slot] = p;
       } else if (exists()) {
-        scratch(slot, 0)[position()] = p.x;
-        scratch(slot, 1)[position()] = p.y;
-        scratch(slot, 2)[position()] = p.z;
+#pragma unroll
+        for (int c = 0; c < Model::components; ++c) scratch(slot, c)[position()] = p[c];
       }
     }
 
@@ -71,7 +74,7 @@ class CudaTeam {
     FFC_INLINE double read(const double* column) const { return exists() ? column[position()] : 0; }
 
     FFC_INLINE double* scratch(int slot, int component) const {
-      const int column = (How == STREAMED ? 3 * slot : 0) + component;
+      const int column = (slot - SLOTS_IN_REGISTERS) * Model::components + component;
       return team.problem_.scratch + column * team.problem_.total_beams;
     }
   };
@@ -107,9 +110,8 @@ class CudaTeam {
   }
 
   template <int K>
-  FFC_INLINE Vec3<double> state_at(int octet) const {
-    const Count position = first_beam_ - first_index() + 8 * octet + K;
-    return {problem_.px[position], problem_.py[position], problem_.pz[position]};
+  FFC_INLINE double state_at(int octet, int component) const {
+    return problem_.state[component][first_beam_ - first_index() + 8 * octet + K];
   }
 
   FFC_INLINE void sync() const {
@@ -124,18 +126,22 @@ class CudaTeam {
     each<false>([&](Beam beam) FFC_LAMBDA {
       if (!beam.exists()) return;
       const Vector p = beam.trial();
-      problem_.px[beam.position()] = p.x;
-      problem_.py[beam.position()] = p.y;
-      problem_.pz[beam.position()] = p.z;
+#pragma unroll
+      for (int c = 0; c < Model::components; ++c) problem_.state[c][beam.position()] = p[c];
     });
   }
 
   FFC_INLINE bool leader() const { return threadIdx.x == 0; }
 
  private:
-  // Four beams of DOP853 would spill, so their third-order error sum goes to global memory.
+  // The trial vector and the first slots are in registers, as far as they fit with no spill. The
+  // others are in global memory. gpu_ffc/backends/cuda_source.py reckons the same way.
+  static constexpr int MOST_IN_REGISTERS = Model::components == 3 ? 72 : 48;  // doubles
+  static constexpr int FITTING = MOST_IN_REGISTERS / (PerLane * Model::components) - 1;
+  static constexpr int SLOTS_IN_REGISTERS = How == STREAMED ? 0 : FITTING;
+
   static FFC_INLINE constexpr bool in_registers(int slot) {
-    return How != STREAMED && !(PerLane == MAX_PER_LANE && slot == 5 && Slots == 6);
+    return How != STREAMED && (slot < SLOTS_IN_REGISTERS || slot == Slots);
   }
 
   static FFC_INLINE int lane() { return threadIdx.x % WARP; }

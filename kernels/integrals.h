@@ -29,7 +29,7 @@ inline Complex inverse(Complex a) { return 1 / norm(a) * conj(a); }
 // harmonic's Legendre coefficients.
 struct Term {
   double centre, half, mean_damping, tilt;
-  double velocity[ORDER], damping[ORDER];
+  double velocity[ORDER], damping[ORDER], shift[ORDER];
 
   const double* weights(int harmonic) const {
     return reinterpret_cast<const double*>(this + 1) + harmonic * ORDER;
@@ -79,11 +79,12 @@ inline void add_nodes(const Term& term, int harmonics, double slope, Complex ome
   typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
   const Pair* velocity = reinterpret_cast<const Pair*>(term.velocity);
   const Pair* damping = reinterpret_cast<const Pair*>(term.damping);
+  const Pair* shift = reinterpret_cast<const Pair*>(term.shift);
   for (int harmonic = 0; harmonic < harmonics; ++harmonic) {
     const Pair* weight = reinterpret_cast<const Pair*>(term.weights(harmonic));
     Pair re[3] = {}, im[3] = {};
     for (int j = 0; j < ORDER / 2; ++j) {
-      Pair x = omega.re - slope * velocity[j], y = omega.im + damping[j];
+      Pair x = omega.re - shift[j] - slope * velocity[j], y = omega.im + damping[j];
       Pair factor = weight[j] / (x * x + y * y);
       for (int power = 0; power < 3; ++power, factor = velocity[j]) {
         re[power] += x *= factor;
@@ -104,7 +105,8 @@ inline void integrate(const Terms& terms, double slope, Complex omega, Integrals
   }
   for (long row = 0; row < terms.count; ++row) {
     const Term& term = terms[row];
-    const Complex offset = {omega.re - slope * term.centre, omega.im + term.mean_damping};
+    const Complex offset = {omega.re - term.shift[0] - slope * term.centre,
+                            omega.im + term.mean_damping};
     const Complex half = {slope * term.half, -term.tilt};
     // The first test only saves the square roots.
     if (norm(offset) < 4 * norm(half) &&

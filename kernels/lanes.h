@@ -5,10 +5,12 @@
 #define FFC_INLINE __device__ __forceinline__
 #define FFC_LAMBDA
 #define FFC_ROLLED _Pragma("unroll 1")
+#define FFC_UNROLLED _Pragma("unroll")
 #else
 #define FFC_INLINE inline __attribute__((always_inline))
 #define FFC_LAMBDA __attribute__((always_inline))
 #define FFC_ROLLED
+#define FFC_UNROLLED _Pragma("GCC unroll 8")
 #endif
 
 namespace ffc {
@@ -23,22 +25,21 @@ FFC_INLINE T mul_add(const A& a, const T& b, const T& c) {
 #endif
 }
 
-// T is a double on the GPU and a SIMD vector of doubles on the CPU.
-template <class T>
-struct Vec3 {
-  T x, y, z;
+// A beam's state. T is a double on the GPU and a SIMD vector of doubles on the CPU.
+template <class T, int N>
+struct Vec {
+  T component[N];
+
+  FFC_INLINE T& operator[](int which) { return component[which]; }
+  FFC_INLINE const T& operator[](int which) const { return component[which]; }
 };
 
-template <class T>
-FFC_INLINE void add_scaled(Vec3<T>& sum, double factor, const Vec3<T>& term) {
-  sum.x = mul_add(factor, term.x, sum.x);
-  sum.y = mul_add(factor, term.y, sum.y);
-  sum.z = mul_add(factor, term.z, sum.z);
-}
+enum Component { X, Y, Z, EXCESS, MOST_COMPONENTS };
 
-template <class T>
-FFC_INLINE void add_square(T& sum, const Vec3<T>& term) {
-  sum += mul_add(term.x, term.x, mul_add(term.y, term.y, term.z * term.z));
+template <class T, int N>
+FFC_INLINE void add_scaled(Vec<T, N>& sum, double factor, const Vec<T, N>& term) {
+  FFC_UNROLLED
+  for (int c = 0; c < N; ++c) sum[c] = mul_add(factor, term[c], sum[c]);
 }
 
 template <int N>

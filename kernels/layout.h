@@ -12,7 +12,16 @@ enum Status : Count { FRESH = -2, RUNNING = -1, OK = 0, NON_FINITE = 1, OUT_OF_S
 
 FFC_INLINE bool unfinished(Count status) { return status < OK; }
 
-// The five moments that drive the motion. D0z is conserved, so it only turns all vectors about z;
+// A transverse amplitude below a thousandth of the seed counts as decayed.
+constexpr double DECAYED_SQUARED = 1e-6;
+
+// What is constant for each beam. The paper's model reads the first three and SHARE.
+enum Column {
+  VELOCITY, WEIGHT, DAMPING, VACUUM, MEAN_ABSORPTION, SPLIT_ABSORPTION, TARGET,
+  SHARE, DENSITY, DENSITY_BAR, COLUMNS
+};
+
+// The moments that drive the motion. Without mixing, D0z only turns all vectors about z, and
 // Progress::frame takes its place.
 struct Moments {
   double d0x, d0y, d1x, d1y, d1z;
@@ -28,6 +37,8 @@ struct Member {
   double lepton_number;  // D0z at t = 0
   double d0_coupling;  // 1, or 0 where the transverse D0 is known to stay zero
   double flux_scale;   // 1 / D1z(0), or 0 where F is undefined
+  // The rest is the extended model's.
+  double wavenumber, matter, sin_2theta, cos_2theta, least_amplitude_squared;
 };
 
 // With the Bloch vectors, all that is needed to resume a member.
@@ -54,16 +65,23 @@ struct Sample {
   double tilt_squared;  // sum of share * |P transverse|^2
 };
 
+// What the extended model adds to a sample: sums of DENSITY and DENSITY_BAR times each component.
+struct Populations {
+  double d0z, polarization, excess, polarization_bar, excess_bar;
+};
+
 struct Problem {
   const Member* members;
   Progress* progress;
-  const double *velocity, *weight, *damping, *share;  // per beam
-  double *px, *py, *pz;                               // per beam
-  const double* times;                                // ascending; the last is t_end
-  const double* filters;                              // matrices, column by column
-  Sample* samples;                                    // members x sample_count
-  double* snapshots;  // members x sample_count x tracers: Pz of each member's last beams
-  double* scratch;    // GPU only: the stored vectors that do not fit in registers
+  const double* columns[COLUMNS];  // per beam; null where the model has none
+  double* state[MOST_COMPONENTS];  // likewise
+  const double* times;             // ascending; the last is t_end
+  const double* filters;           // matrices, column by column
+  Sample* samples;                 // members x sample_count
+  Populations* populations;        // likewise
+  // members x sample_count x the components from Z on x tracers, which are a member's last beams
+  double* snapshots;
+  double* scratch;  // GPU only: the stored vectors that do not fit in registers
   Count total_beams, sample_count, tracers;
   Count max_steps;
   Count budget;  // attempts per member in one call

@@ -66,13 +66,13 @@ def test_all_of_the_papers_cases_break_axial_symmetry():
     assert stability(ffc.Gaussian(-0.3, 0.4), modes="all").cos_theta_min == 1
 
 
-@pytest.mark.parametrize(("k", "kind"), [(0.01, BREAKING), (-0.03, AXISYMMETRIC)])
+@pytest.mark.parametrize(("k", "kind"), [(0, BREAKING), (-0.03, AXISYMMETRIC)])
 def test_groups_with_unequal_rates_match_the_sphere(k, kind):
     v = np.linspace(-1, 1, 201)
-    shapes, rates = [(0.06, 0.2), (0.0, 0.5)], np.array([[1e-3, 4e-3], [2e-4, 3e-3]])
+    shapes, rates = [(0.01, 0.3), (0.0, 0.5)], np.array([[2e-3, 4e-3], [1.9e-3, 3.8e-3]])
     nue, nuebar = np.swapaxes([family(v, *shape) for shape in shapes], 0, 1) / 2
     gas = ffc.Table(v, nue, nuebar, groups=[10, 20], damping=rates[0], damping_bar=rates[1])
-    directions, w = sphere(40, 3)
+    directions, w = sphere(48, 3)
     densities = np.swapaxes([family(directions[:, 2], *shape) for shape in shapes], 0, 1) / 2
     weight = (densities * w * [[[1]], [[-1]]]).ravel()
     exact = fastest_of(np.tile(directions, (4, 1)), weight, rates.repeat(w.size), (0, 0, k))

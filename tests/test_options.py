@@ -89,7 +89,7 @@ def test_the_options_page_lists_every_flag_with_its_marks_and_default():
         default = declared.none_means or option.default
         if isinstance(default, str):
             assert shown == default, name
-        elif type(default) in (int, float):
+        elif isinstance(default, int | float) and default is not False:
             assert units.duration(name, shown, None) == default, name
         else:
             assert not shown, name

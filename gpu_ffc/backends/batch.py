@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gpu_ffc.arrays import Array, groups_of
 from gpu_ffc.backends import angular_filter
 
 METHODS = ("rk45", "dop853")
+MODELS = ("paper", "extended")
 
 # Called between slices of work with the share of the batch that is done. May raise to stop.
 Heartbeat = Callable[[float], None]
@@ -27,6 +28,11 @@ class Batch:
     In a member with the angular filter, all beams but the tracers come in lines. A line has one
     beam on each of `filter_nodes` nodes, a multiple of 8, in ascending order.
     """
+
+    model: ClassVar[str] = "paper"
+    components: ClassVar[int] = 3  # of a beam's state
+    per_member: ClassVar[tuple[str, ...]] = ("sizes", "tol", "d0_coupling", "filter_nodes")
+    rates: ClassVar[tuple[str, ...]] = ("weight", "damping")
 
     sizes: Array  # (members,)
     tol: Array  # (members,)
@@ -48,10 +54,23 @@ class Batch:
     def member_sums(self, per_beam: Array) -> Array:
         return np.add.reduceat(per_beam, self.starts) if len(self) else np.zeros(0)
 
+    @property
+    def initial_state(self) -> list[Array]:
+        return [self.tilt, np.zeros(self.tilt.size), np.ones(self.tilt.size)]
+
+    def initial_moment(self, power: int) -> Array:
+        """D₀ᶻ or D₁ᶻ at t = 0."""
+        return self.member_sums(self.weight * self.velocity**power * self.initial_state[2])
+
+    @property
+    def other_rates(self) -> Array:
+        """For each member, the fastest rate in its equation beside those of the paper's."""
+        return np.zeros(len(self))
+
     @cached_property
     def flux_scale(self) -> Array:
         """1 / D₁ᶻ(0), or 0 where that flux vanishes."""
-        flux = self.member_sums(self.weight * self.velocity)
+        flux = self.initial_moment(1)
         return np.divide(1, flux, out=np.zeros_like(flux), where=np.abs(flux) > 1e-200)
 
     @cached_property
@@ -69,19 +88,76 @@ class Batch:
         if stepping.dt:
             return np.full(len(self), stepping.dt)
         rate = self.member_sums(np.abs(self.weight)) + self.member_sums(self.damping) / self.sizes
-        return 0.1 / (rate + 1 / stepping.times[-1])
+        return 0.1 / (rate + self.other_rates + 1 / stepping.times[-1])
 
-    def part(self, first: int, end: int) -> "Batch":
-        beams = slice(self.starts[first], self.starts[end - 1] + self.sizes[end - 1])
-        per_member = ("sizes", "tol", "d0_coupling", "filter_nodes")
-        return Batch(
-            **{
-                field.name: getattr(self, field.name)[
-                    slice(first, end) if field.name in per_member else beams
-                ]
-                for field in fields(self)
-            }
+    def halted(self, members: Array) -> Self:
+        """With no motion left in the members that this mask chooses."""
+        moves = {False: np.repeat(~members, self.sizes), True: ~members}
+        rates = {name: getattr(self, name) * moves[name in self.per_member] for name in self.rates}
+        return replace(self, **rates)
+
+    def __getitem__(self, members: Array) -> Self:
+        sizes = self.sizes[members]
+        skipped = self.starts[members] - (np.cumsum(sizes) - sizes)
+        beams = np.arange(sizes.sum()) + np.repeat(skipped, sizes)
+        names = (field.name for field in fields(self))
+        return type(self)(
+            **{n: getattr(self, n)[members if n in self.per_member else beams] for n in names}
         )
+
+
+@dataclass(frozen=True)
+class ExtendedBatch(Batch):
+    """With vacuum mixing, matter, a single wave, and emission and absorption:
+
+        h = ω (sin 2θ, 0, −cos 2θ) + (λ + kv) ẑ + D₀ − v D₁
+        dP/dt = h × P − Γ P⊥ + ẑ [κ₊ (target − Pᶻ) − κ₋ M]
+        dM/dt = κ₋ (target − Pᶻ) − κ₊ M
+
+    M is the beam's number of particles less that in equilibrium, and κ± = (κ_e ± κ_x)/2. Γ
+    includes κ₊. A beam starts either full, at Pᶻ = target = 1 and M = 0, or empty, at Pᶻ = 0 and
+    M = −1. Its tilt may be complex, Pˣ + iPʸ.
+    """
+
+    model: ClassVar[str] = "extended"
+    components: ClassVar[int] = 4
+    member_terms: ClassVar[tuple[str, ...]] = ("wavenumber", "matter", "sin_2theta", "cos_2theta")
+    per_member: ClassVar[tuple[str, ...]] = (*Batch.per_member, *member_terms)
+    rates: ClassVar[tuple[str, ...]] = (
+        *Batch.rates,
+        *("wavenumber", "matter", "vacuum", "mean_absorption", "split_absorption"),
+    )
+
+    wavenumber: Array  # (members,)
+    matter: Array
+    sin_2theta: Array
+    cos_2theta: Array
+    vacuum: Array  # (beams,): ω, negative for antineutrinos in the normal ordering
+    mean_absorption: Array  # κ₊
+    split_absorption: Array  # κ₋
+    target: Array  # 1 for a beam that is fed with electron flavor, −1 with the other
+    is_full: Array
+    density: Array  # the neutrinos that it stands for, in any unit; 0 for antineutrinos
+    density_bar: Array
+
+    @property
+    def initial_state(self) -> list[Array]:
+        return [self.tilt.real, self.tilt.imag, 1.0 * self.is_full, self.is_full - 1.0]
+
+    def largest(self, per_beam: Array) -> Array:
+        return np.maximum.reduceat(np.abs(per_beam), self.starts)
+
+    @property
+    def other_rates(self) -> Array:
+        """With no mixing, matter only turns all vectors about z, which a frame undoes."""
+        matter = np.abs(self.matter) * (self.sin_2theta != 0)
+        relaxation = self.largest(self.mean_absorption)
+        return np.abs(self.wavenumber) + matter + self.largest(self.vacuum) + relaxation
+
+    def least_amplitude_squared(self, t_end: float) -> Array:
+        """Σ |P⊥|², as far as mixing alone is sure to take it."""
+        rate = self.member_sums(np.abs(self.weight)) + self.largest(self.damping) + self.other_rates
+        return self.member_sums(self.vacuum**2) * (self.sin_2theta / (rate + 1 / t_end)) ** 2
 
 
 @dataclass(frozen=True)
@@ -97,7 +173,7 @@ class Stepping:
 
 @dataclass(frozen=True)
 class Solution:
-    """The histories of a batch, in the frame that turns with D₀ᶻ."""
+    """The histories of a batch, in the frame that turns with D₀ᶻ and λ; with mixing, in none."""
 
     status: Array  # (members,)
     steps: Array
@@ -110,7 +186,9 @@ class Solution:
     d1z: Array
     polarization: Array  # Σ share Pᶻ
     tilt_squared: Array  # Σ share |P⊥|²
-    snapshots: Array  # (members, samples, tracers)
+    # Of the extended model: D₀ᶻ, then Σ density Pᶻ and Σ density M, and both with density_bar.
+    populations: Array  # (members, samples, 5), or 0 for the paper's model
+    snapshots: Array  # (members, samples, tracers) of Pᶻ; the extended model's M follow them
     final_pz: Array  # (members,) of arrays, one number per beam
 
     @property

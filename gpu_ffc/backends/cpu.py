@@ -31,7 +31,7 @@ def _load_kernel() -> ModuleType:
             "the compiled kernel is missing; install g++ or clang++ and the Python headers, "
             "then reinstall with 'pip install --force-reinstall --no-deps --no-cache-dir .'"
         ) from error
-    structs = (layout.MEMBER, layout.PROGRESS, layout.SAMPLE, layout.PROBLEM)
+    structs = (layout.MEMBER, layout.PROGRESS, layout.SAMPLE, layout.POPULATIONS, layout.PROBLEM)
     if kernel.struct_sizes() != tuple(struct.itemsize for struct in structs):
         raise BackendError("the compiled kernel is from another version; reinstall the package")
     return kernel
@@ -65,7 +65,12 @@ class CpuBackend(Backend):
             budget = max(1, _WORK_PER_CALL // int(cost[chosen].sum()))
             problem = layout.problem_struct(addresses, batch, stepping, budget).tobytes()
             self._kernel.advance(
-                self.instruction_set, stepping.method, problem, chosen[0], chosen[-1] + 1
+                self.instruction_set,
+                batch.model,
+                stepping.method,
+                problem,
+                chosen[0],
+                chosen[-1] + 1,
             )
             heartbeat(layout.share_done(progress, stepping))
         return layout.unpack(arrays)

@@ -101,11 +101,9 @@ class CudaBackend(Backend):
                 f"the GPU cannot run the kernel: {first_line(error)}; {_TOOLKIT_HINT}"
             ) from error
         # Outside the handler, whose traceback would keep the device arrays alive.
-        middle = len(batch) // 2
-        first = self.solve(batch.part(0, middle), stepping, lambda share: heartbeat(share / 2))
-        rest = self.solve(
-            batch.part(middle, len(batch)), stepping, lambda share: heartbeat((1 + share) / 2)
-        )
+        halves = np.split(np.arange(len(batch)), [len(batch) // 2])
+        first = self.solve(batch[halves[0]], stepping, lambda share: heartbeat(share / 2))
+        rest = self.solve(batch[halves[1]], stepping, lambda share: heartbeat((1 + share) / 2))
         return joined([first, rest])
 
     def _kernel(self, name: str) -> Any:
@@ -122,9 +120,9 @@ class CudaBackend(Backend):
         """Advance every member to its end, and copy the results back into `arrays`."""
         cupy, beams = self._cupy, int(batch.sizes.max())
         size = cuda_source.size_class(beams)
-        kernel = self._kernel(size.kernel_name(stepping.method))
+        kernel = self._kernel(size.kernel_name(stepping.method, batch.model))
         on_device = {name: cupy.asarray(_as_bytes(array)) for name, array in arrays.items()}
-        scratch = size.scratch_doubles(stepping.method, batch.velocity.size)
+        scratch = size.scratch_doubles(stepping.method, batch.components, batch.velocity.size)
         on_device["scratch"] = cupy.empty(scratch, dtype=np.float64)
         addresses = {name: array.data.ptr for name, array in on_device.items()}
 
@@ -148,5 +146,5 @@ class CudaBackend(Backend):
                 np.clip(budget * min(_LAUNCH_SECONDS[watchdog] / seconds, _MOST_GROWTH), 1, 1e9)
             )
             heartbeat(layout.share_done(arrays["progress"], stepping))
-        for name in ("pz", "samples", "snapshots"):
+        for name in ("pz", "samples", "populations", "snapshots"):
             _as_bytes(arrays[name])[:] = on_device[name].get()

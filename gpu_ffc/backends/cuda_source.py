@@ -14,14 +14,16 @@ _FILES = (
     "lanes.h",
     "layout.h",
     "tableaus.h",
+    "paper_model.h",
+    "extended_model.h",
     "step.h",
     "filter.h",
     "advance.h",
     "cuda_team.h",
     "advance.cu",
 )
-_METHOD_TYPES = {"rk45": "Rk45", "dop853": "Dop853"}
 _STORED_VECTORS = {"rk45": 4, "dop853": 7}  # the tableau's slots and the trial vector
+_MOST_IN_REGISTERS = {3: 72, 4: 48}  # doubles to a thread, by the components of a beam's state
 WARP, BEAMS_PER_WARP, MOST_THREADS = 32, 128, 256
 
 
@@ -40,9 +42,9 @@ class SizeClass:
     beams_per_lane: int
     spread: str
 
-    def kernel_name(self, method: str) -> str:
-        arguments = f"ffc::{_METHOD_TYPES[method]}, {self.beams_per_lane}, ffc::{self.spread}"
-        return f"ffc::advance_batch<{arguments}>"
+    def kernel_name(self, method: str, model: str = "paper") -> str:
+        types = f"ffc::{model.title()}Model, ffc::{method.title()}"
+        return f"ffc::advance_batch<{types}, {self.beams_per_lane}, ffc::{self.spread}>"
 
     def threads(self, beams: int) -> int:
         return min(WARP * -(-beams // BEAMS_PER_WARP), MOST_THREADS)
@@ -51,11 +53,11 @@ class SizeClass:
         """Dynamic shared memory: each thread's copy of the member's progress."""
         return self.threads(beams) * layout.PROGRESS.itemsize
 
-    def scratch_doubles(self, method: str, total_beams: int) -> int:
+    def scratch_doubles(self, method: str, components: int, total_beams: int) -> int:
         """Global memory for the vectors that CudaTeam::in_registers leaves out."""
-        if self.spread == "STREAMED":
-            return 3 * _STORED_VECTORS[method] * total_beams
-        return 3 * total_beams if method == "dop853" and self.beams_per_lane == 4 else 0
+        fitting = _MOST_IN_REGISTERS[components] // (self.beams_per_lane * components)
+        left_out = _STORED_VECTORS[method] - (0 if self.spread == "STREAMED" else fitting)
+        return max(left_out, 0) * components * total_beams
 
 
 SIZE_CLASSES = (

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_ffc.arrays import Array, ragged
 from gpu_ffc.backends.angular_filter import filter_matrix
-from gpu_ffc.backends.batch import Batch, Solution, Stepping
+from gpu_ffc.backends.batch import Batch, ExtendedBatch, Solution, Stepping
 
 FRESH = -2
 
@@ -16,12 +16,18 @@ def _struct(*runs: tuple[str, str]) -> np.dtype:
 
 
 _MOMENTS = "d0x d0y d1x d1y d1z"
-POINTERS = "members progress velocity weight damping share px py pz times filters"
-POINTERS += " samples snapshots scratch"
+COLUMNS = (
+    *("velocity", "weight", "damping", "vacuum", "mean_absorption", "split_absorption", "target"),
+    *("share", "density", "density_bar"),
+)
+STATE = ("px", "py", "pz", "excess")
+POINTERS = " ".join(["members progress", *COLUMNS, *STATE, "times filters"])
+POINTERS += " samples populations snapshots scratch"
 
 MEMBER = _struct(
     ("i8", "first_beam beams filter_nodes filtered_beams filter_start"),
     ("f8", "filter_period tol lepton_number d0_coupling flux_scale"),
+    ("f8", "wavenumber matter sin_2theta cos_2theta least_amplitude_squared"),
 )
 PROGRESS = _struct(
     ("i8", "status steps rejected_steps samples_done samples_tried"),
@@ -29,6 +35,7 @@ PROGRESS = _struct(
     ("f8", "lepton_drift unfiltered min_flux_factor flux_integral dip_span dip_curvature"),
 )
 SAMPLE = _struct(("f8", f"{_MOMENTS} phase polarization tilt_squared"))
+POPULATIONS = _struct(("f8", "d0z polarization excess polarization_bar excess_bar"))
 PROBLEM = _struct(
     ("u8", POINTERS), ("i8", "total_beams sample_count tracers max_steps budget"), ("f8", "dt")
 )
@@ -42,10 +49,14 @@ def pack(batch: Batch, stepping: Stepping) -> dict[str, Array]:
     members["tol"] = batch.tol
     members["d0_coupling"] = batch.d0_coupling
     members["flux_scale"] = batch.flux_scale
-    members["lepton_number"] = batch.member_sums(batch.weight)
+    members["lepton_number"] = batch.initial_moment(0)
     members["filter_nodes"] = batch.filter_nodes
     members["filtered_beams"] = np.where(batch.filter_nodes > 0, batch.sizes - stepping.tracers, 0)
     members["filter_period"] = batch.filter_period
+    if extended := isinstance(batch, ExtendedBatch):
+        for name in batch.member_terms:
+            members[name] = getattr(batch, name)
+        members["least_amplitude_squared"] = batch.least_amplitude_squared(stepping.times[-1])
     nodes, which = np.unique(batch.filter_nodes, return_inverse=True)
     members["filter_start"] = (np.cumsum(nodes**2) - nodes**2)[which]
     # With one number to spare, so that the array has an address even with no filter.
@@ -57,17 +68,19 @@ def pack(batch: Batch, stepping: Stepping) -> dict[str, Array]:
     progress["min_flux_factor"] = 1
 
     history = (len(batch), stepping.times.size)
-    read_only = {name: getattr(batch, name) for name in ("velocity", "weight", "damping", "share")}
+    read_only = {name: getattr(batch, name) for name in COLUMNS if hasattr(batch, name)}
     read_only |= {"times": stepping.times, "filters": np.concatenate([*filters, [0]])}
     return {
         "members": members,
         "progress": progress,
         **{name: np.ascontiguousarray(array, np.float64) for name, array in read_only.items()},
-        "px": np.array(batch.tilt, np.float64),
-        "py": np.zeros(batch.tilt.size),
-        "pz": np.ones(batch.tilt.size),
+        **{
+            name: np.array(p, np.float64)
+            for name, p in zip(STATE, batch.initial_state, strict=False)
+        },
         "samples": np.zeros(history, SAMPLE),
-        "snapshots": np.zeros((*history, stepping.tracers)),
+        "populations": np.zeros((*history, POPULATIONS.itemsize // 8 * extended)),
+        "snapshots": np.zeros((*history, (batch.components - 2) * stepping.tracers)),
     }
 
 
@@ -112,6 +125,7 @@ def unpack(arrays: Mapping[str, Array]) -> Solution:
             d1z=samples["d1z"],
             polarization=samples["polarization"],
             tilt_squared=samples["tilt_squared"],
+            populations=arrays["populations"],
             snapshots=arrays["snapshots"],
             final_pz=ragged(np.split(arrays["pz"], arrays["members"]["first_beam"])[1:]),
         )

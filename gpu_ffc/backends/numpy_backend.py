@@ -1,10 +1,9 @@
 """The integrator in plain NumPy: the fallback, and the independent check on the kernel.
 
-It shares no code with the kernel. It takes its tableaus from SciPy, keeps every stage, and
-holds the transverse part of each Bloch vector as one complex number S = Pˣ + iPʸ.
+It shares no code with the kernel. It takes its tableaus from SciPy, and keeps every stage.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from gpu_ffc.arrays import Array, groups_of, ragged
 from gpu_ffc.backends.angular_filter import filter_matrix
 from gpu_ffc.backends.batch import Backend, Batch, Heartbeat, Solution, Stepping
+from gpu_ffc.backends.numpy_models import Members, members_at_start, squared
 from gpu_ffc.status import Status
 
 _BEAMS_AT_ONCE = 16384
@@ -27,91 +27,52 @@ def _combination(start: Array | float, factors: Array, terms: list[Array]) -> Ar
     return np.asarray(total)
 
 
-def _squared(s: Array) -> Array:
-    return s.real**2 + s.imag**2
-
-
-@dataclass
-class _Members:
-    """The members that are still running. Beam arrays are (members, beams), padded with zeros."""
-
-    index: Array
-    velocity: Array
-    weight: Array
-    damping: Array
-    share: Array
-    s: Array
-    z: Array
-    d0_coupling: Array
-    seed_squared: Array
-    amplitude_squared: Array  # Σ |S|² at the end of the last step, before any filtering
-    time: Array
-    step: Array
-    frame: Array  # stands in for D₀ᶻ, and follows the mean precession
-    phase: Array
-    slope: Array  # dD₁ᶻ/dt at the end of the last step
-    unfiltered: Array  # ∫ |D₁| dt since the last filtering
-    samples_done: Array
-    samples_tried: Array
-    dip_span: Array  # > 0: a side step to a dip is due; < 0: it was made
-    dip_curvature: Array
-
-    def only(self, keep: Array) -> "_Members":
-        return _Members(*(getattr(self, field.name)[keep] for field in fields(self)))
-
-    def moment(self, values: Array, power: int) -> Array:
-        return (values * (self.weight * self.velocity if power else self.weight)).sum(axis=1)
-
-    def derivative(self, s: Array, z: Array) -> tuple[Array, Array]:
-        """dS/dt = i (Bᶻ S − B⊥ Pᶻ) − Γ S and dPᶻ/dt = Im(B⊥* S), with B = D₀ − v D₁."""
-        d0 = self.d0_coupling * self.moment(s, 0)
-        field = d0[:, None] - self.velocity * self.moment(s, 1)[:, None]
-        field_z = self.frame[:, None] - self.velocity * self.moment(z, 1)[:, None]
-        return 1j * (
-            field_z * s - field * z
-        ) - self.damping * s, field.real * s.imag - field.imag * s.real
-
-
 @dataclass(frozen=True)
 class _Trial:
-    s: Array
-    z: Array
+    state: list[Array]
     error: Array
     end_rise: Array  # h dD₁ᶻ/dt
     turn: Array  # the mean angle by which the transverse parts turn in h
 
+    @property
+    def s(self) -> Array:
+        return self.state[0]
 
-def _try_step(members: _Members, span: Array, method: str) -> _Trial:
+    @property
+    def z(self) -> Array:
+        return self.state[1]
+
+
+def _try_step(members: Members, span: Array, method: str) -> _Trial:
     from scipy.integrate import DOP853, RK45  # slow to import
 
     tableau: Any = RK45 if method == "rk45" else DOP853
-    s_stages: list[Array] = []
-    z_stages: list[Array] = []
+    stages: list[list[Array]] = [[] for _ in members.state]  # for each part of the state
     for row in (*tableau.A, tableau.B):
-        s, z = _combination(members.s, row, s_stages), _combination(members.z, row, z_stages)
-        ds, dz = members.derivative(s, z)
-        s_stages.append(span[:, None] * ds)
-        z_stages.append(span[:, None] * dz)
+        state = [
+            _combination(start, row, k) for start, k in zip(members.state, stages, strict=True)
+        ]
+        for k, rate in zip(stages, members.derivative(state), strict=True):
+            k.append(span[:, None] * rate)
 
     def error_squared(row: Array) -> Array:
-        return (_squared(_combination(0, row, s_stages)) + _combination(0, row, z_stages) ** 2).sum(
-            1
-        )
+        return members.error_squared([_combination(0, row, k) for k in stages])
 
     if method == "rk45":
         error = np.sqrt(error_squared(RK45.E))
     else:
         fifth, third = error_squared(DOP853.E5), error_squared(DOP853.E3)
         error = np.where(fifth == 0, 0, fifth / np.sqrt(fifth + 0.01 * third))
-    turn = (s.real * s_stages[-1].imag - s.imag * s_stages[-1].real).sum(1) / _squared(s).sum(1)
-    return _Trial(s, z, error, members.moment(z_stages[-1], 1), turn)
+    s, (ds, dz) = state[0], (k[-1] for k in stages[:2])
+    turn = (s.real * ds.imag - s.imag * ds.real).sum(1) / squared(s).sum(1)
+    return _Trial(state, error, members.moment(dz, 1), turn)
 
 
 class _Run:
     """One batch on its way from 0 to t_end."""
 
     def __init__(self, batch: Batch, stepping: Stepping) -> None:
-        self.batch, self.stepping = batch, stepping
+        self.batch, self.stepping, self._lepton_number = batch, stepping, batch.initial_moment(0)
         count, history = len(batch), (len(batch), stepping.times.size)
         self.solution = Solution(
             status=np.full(count, _RUNNING),
@@ -125,41 +86,9 @@ class _Run:
             d1z=np.zeros(history),
             polarization=np.zeros(history),
             tilt_squared=np.zeros(history),
-            snapshots=np.zeros((*history, stepping.tracers)),
+            populations=np.zeros((*history, 5 * (batch.components > 3))),
+            snapshots=np.zeros((*history, (batch.components - 2) * stepping.tracers)),
             final_pz=ragged([np.ones(size) for size in batch.sizes]),
-        )
-
-    def start(self, index: Array, width: int) -> _Members:
-        batch, count = self.batch, index.size
-        exists = np.arange(width) < batch.sizes[index, None]
-        beam = np.where(exists, batch.starts[index, None] + np.arange(width), 0)
-        columns = (batch.velocity, batch.weight, batch.damping, batch.share, batch.tilt)
-        velocity, weight, damping, share, tilt = (np.where(exists, c[beam], 0) for c in columns)
-        return _Members(
-            index=index,
-            velocity=velocity,
-            weight=weight,
-            damping=damping,
-            share=share,
-            s=tilt + 0j,
-            z=1.0 * exists,
-            d0_coupling=batch.d0_coupling[index],
-            seed_squared=(tilt**2).sum(axis=1),
-            amplitude_squared=(tilt**2).sum(axis=1),
-            step=batch.first_step(self.stepping)[index],
-            **{
-                name: np.zeros(count)
-                for name in (
-                    "time",
-                    "frame",
-                    "phase",
-                    "slope",
-                    "unfiltered",
-                    "dip_span",
-                    "dip_curvature",
-                )
-            },
-            **{name: np.zeros(count, int) for name in ("samples_done", "samples_tried")},
         )
 
     def _next_stop(self, time: Array) -> Array:
@@ -170,7 +99,7 @@ class _Run:
         stop = np.where(nearest * dt > time, nearest, nearest + 1) * dt
         return np.where(stop < t_end - 1e-9 * dt, stop, t_end)
 
-    def advance(self, members: _Members) -> _Members:
+    def advance(self, members: Members) -> Members:
         """Each member makes a side step to a sample or a dip, or tries a real step."""
         stop = self._next_stop(members.time)
         parts = np.ceil((stop - members.time) / members.step - 1e-9)
@@ -195,10 +124,10 @@ class _Run:
             self._filter(members, accepted & (members.time < self.stepping.times[-1]), span)
         return self._without_finished(members)
 
-    def _filter(self, members: _Members, stepped: Array, span: Array) -> None:
+    def _filter(self, members: Members, stepped: Array, span: Array) -> None:
         """Filter the members whose next step would end past their period, and bound that step."""
         period = self.batch.filter_period[members.index]
-        rate = np.sqrt(_squared(members.moment(members.s, 1)) + members.moment(members.z, 1) ** 2)
+        rate = np.sqrt(squared(members.moment(members.s, 1)) + members.shear(members.z) ** 2)
         members.unfiltered += np.where(stepped, span * rate, 0)
         due = stepped & (members.unfiltered + members.step * rate > period)
         members.step = np.where(
@@ -208,26 +137,28 @@ class _Run:
         for row in np.flatnonzero(due):
             nodes = self.batch.filter_nodes[members.index[row]]
             beams = self.batch.sizes[members.index[row]] - self.stepping.tracers
-            for vectors in (members.s[row, :beams], members.z[row, :beams]):
-                lines = vectors.reshape(-1, nodes)
+            for part in members.state:
+                lines = part[row, :beams].reshape(-1, nodes)
                 lines[:] = np.einsum("ij,lj->li", filter_matrix(int(nodes)), lines)
 
-    def _record(self, members: _Members, trial: _Trial, chosen: Array, span: Array) -> None:
+    def _record(self, members: Members, trial: _Trial, chosen: Array, span: Array) -> None:
         out, place = self.solution, (members.index[chosen], members.samples_tried[chosen])
         turn_back = np.exp(-1j * (members.phase + span * members.frame))
         out.d0_transverse[place] = (members.moment(trial.s, 0) * turn_back)[chosen]
         out.d1_transverse[place] = (members.moment(trial.s, 1) * turn_back)[chosen]
         out.d1z[place] = members.moment(trial.z, 1)[chosen]
         out.polarization[place] = (members.share * trial.z).sum(axis=1)[chosen]
-        out.tilt_squared[place] = (members.share * _squared(trial.s)).sum(axis=1)[chosen]
+        out.tilt_squared[place] = (members.share * squared(trial.s)).sum(axis=1)[chosen]
         tracers = self.batch.sizes[place[0], None] + np.arange(-self.stepping.tracers, 0)
-        out.snapshots[place] = np.take_along_axis(trial.z[chosen], tracers, axis=1)
+        traced = (np.take_along_axis(part[chosen], tracers, axis=1) for part in trial.state[1:])
+        out.snapshots[place] = np.hstack(list(traced))
+        out.populations[place] = members.populations(trial.state)[chosen]
         members.samples_tried += chosen
 
-    def _lower_minimum(self, members: _Members, chosen: Array, flux_factor: Array) -> None:
+    def _lower_minimum(self, members: Members, chosen: Array, flux_factor: Array) -> None:
         np.fmin.at(self.solution.min_flux_factor, members.index[chosen], flux_factor[chosen])
 
-    def _plan_dips(self, members: _Members, chosen: Array, ends: list[Array], span: Array) -> Array:
+    def _plan_dips(self, members: Members, chosen: Array, ends: list[Array], span: Array) -> Array:
         """Plan side steps to the minimum of the step's cubic, if F may be lowest there."""
         start, end, start_rise, end_rise = ends
         c2, c3 = (
@@ -244,10 +175,10 @@ class _Run:
         members.dip_curvature[dips] = (2 * root / span**2)[dips]
         return dips
 
-    def _judge(self, members: _Members, trial: _Trial, stepping: Array, span: Array) -> Array:
+    def _judge(self, members: Members, trial: _Trial, stepping: Array, span: Array) -> Array:
         out, index = self.solution, members.index
         decayed = 1e-6 * members.seed_squared
-        amplitude = np.sqrt(np.maximum(members.amplitude_squared, np.maximum(decayed, 1e-250)))
+        amplitude = np.sqrt(members.error_scale_squared())
         error = trial.error / (self.batch.tol[index] * amplitude)
         factor = np.nan_to_num(
             np.clip((_AIM[self.stepping.method] / error) ** 0.125, 0.2, 4), nan=0.2
@@ -271,20 +202,21 @@ class _Run:
         self._lower_minimum(members, accepted, ends[1])
         area = span * ((ends[0] + ends[1]) / 2 + (ends[2] - ends[3]) / 12)
         out.mean_flux_factor[index[accepted]] += area[accepted] / self.stepping.times[-1]
-        drift = np.abs(members.moment(trial.z - 1, 0))
+        drift = np.abs(members.moment(trial.z, 0) - self._lepton_number[index])
         np.maximum.at(out.lepton_drift, index[accepted], drift[accepted])
         out.steps[index] += accepted
-        members.s[accepted], members.z[accepted] = trial.s[accepted], trial.z[accepted]
+        for part, new in zip(members.state, trial.state, strict=True):
+            part[accepted] = new[accepted]
         members.slope = np.where(accepted, trial.end_rise / span, members.slope)
         members.phase += np.where(accepted, span * members.frame, 0)
-        members.amplitude_squared[accepted] = _squared(trial.s[accepted]).sum(axis=1)
-        follows = accepted & (members.amplitude_squared > decayed)
+        members.amplitude_squared[accepted] = squared(trial.s[accepted]).sum(axis=1)
+        follows = accepted & (members.amplitude_squared > decayed) & members.may_turn
         members.frame -= np.where(follows, 0.1 * trial.turn / span, 0)
         members.samples_done[accepted] = members.samples_tried[accepted]
         members.dip_span[accepted] = 0
         return accepted
 
-    def _without_finished(self, members: _Members) -> _Members:
+    def _without_finished(self, members: Members) -> Members:
         out, index = self.solution, members.index
         status = out.status[index]
         status[members.samples_done == self.stepping.times.size] = Status.OK
@@ -314,7 +246,7 @@ class NumpyBackend(Backend):
                 for index in np.array_split(
                     group, min(group.size, -(-group.size * width // _BEAMS_AT_ONCE))
                 ):
-                    members = run.start(index, width)
+                    members = members_at_start(batch, stepping, index, width)
                     done += index.size
                     while members.index.size:
                         heartbeat(

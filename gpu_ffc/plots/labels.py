@@ -92,6 +92,12 @@ def choose_variable(result: xr.Dataset, variable: str | None) -> str:
     ]
     if variable is None:
         preferred = "final_flux_factor" if flux_is_defined(result) else "final_survival_probability"
+        if (
+            preferred in choices
+            and "final_nue_density" in choices
+            and result[preferred].isnull().any()
+        ):
+            preferred = "final_nue_density"
         variable = preferred if preferred in choices else "growth_rate"
     if variable not in choices:
         raise InputError(f"`variable` must be one of {', '.join(choices)}, not {variable!r}")

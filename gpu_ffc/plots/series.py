@@ -7,7 +7,6 @@ from matplotlib.lines import Line2D
 
 from gpu_ffc.plots import labels
 from gpu_ffc.results.selections import is_kept
-from gpu_ffc.variables import ENDING
 
 MOST_MEMBERS = 8
 _WIDEST_LINEAR_SPREAD = 30  # of the members' end times; beyond it the axis is logarithmic
@@ -19,7 +18,11 @@ def draw_series(figure: Figure, result: xr.Dataset) -> None:
     figure.set_size_inches(6.8, 5.6)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     # With t_end auto, `time` is a share of each member's own end time.
-    own_ends = result.attrs.get("t_end") == "auto" and {*ENDING, "growth_rate"} <= set(result)
+    own_ends = result.attrs.get("t_end") == "auto" and {
+        "end_time",
+        "attenuation",
+        "growth_rate",
+    } <= set(result)
     times = result["time"] * (result["end_time"] if own_ends else 1)
     result = result.assign({_SECONDS: times})
     ends = times.isel(time=-1)

@@ -6,7 +6,7 @@ from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError
 from gpu_ffc.readers.columns import Sorted, numbers_of
 from gpu_ffc.readers.names import AZIMUTH_NAMES, recognise
-from gpu_ffc.spectra.base import SPECIES
+from gpu_ffc.spectra.base import DENSITIES
 from gpu_ffc.spectra.labels import is_label, row_sets
 from gpu_ffc.spectra.points import check_names, check_values, refuse_where, without_redundant_eln
 from gpu_ffc.spectra.sphere import AVERAGING_HIDES
@@ -114,7 +114,7 @@ def _directions(table: Rows) -> Columns:
     columns = dict(without_redundant_eln(table.columns, table.locate))
     if (weight := columns.pop("weight", None)) is not None:
         group = np.unique(columns.get("energy", 0 * weight), return_inverse=True)[1]
-        for name in {*SPECIES, "eln"} & set(columns):
+        for name in set(DENSITIES) & set(columns):
             columns[name] = columns[name] * np.bincount(group, weight)[group] / 2
     return columns
 

@@ -14,9 +14,9 @@ from gpu_ffc.readers.files import Layout
 from gpu_ffc.readers.heavy_flavors import merge_heavy_flavors
 from gpu_ffc.readers.names import Vocabulary, likely_meant, recognise, split_unit, squeezed
 from gpu_ffc.readers.raw import RawColumn, RawTable
+from gpu_ffc.readers.unit_rows import NO_UNIT
 from gpu_ffc.spectra.base import RATES
 
-_NO_UNIT = ("", "-", "--", "–", "—", "1", "none", "dimensionless", "unitless")
 _RELATIVE = re.compile(r"arb|a\.u|code|(v|mu|cos.*)$")  # also the argument in nue(v)
 _PER_VOLUME = ("cm-3", "1/cm3", "/cm3")
 _PER_AREA_AND_TIME = ("cm-2s-1", "s-1cm-2", "1/cm2/s", "/cm2/s", "1/(cm2s)", "1/s/cm2")
@@ -51,12 +51,12 @@ def _unit_size(raw: RawTable, column: RawColumn, name: str) -> float:
     if name == "energy":
         suffix = re.search(r"(?i)[_ /]([kmg]?ev)$", title)
         sizes = {key.lower(): size for key, size in units.IN_MEV.items()}
-        plain = plain if plain not in _NO_UNIT else suffix[1].lower() if suffix else "mev"
+        plain = plain if plain not in NO_UNIT else suffix[1].lower() if suffix else "mev"
         if plain not in sizes:
             raise InputError(f"{raw.locate(None)}: the energies in {title!r} must be in MeV")
         return sizes[plain]
     if name in RATES:
-        size = 1.0 if plain in (*_NO_UNIT, "v") else units.per_second(unit)
+        size = 1.0 if plain in (*NO_UNIT, "v") else units.per_second(unit)
         if size is None:
             raise InputError(
                 f"{raw.locate(None)}: {title} has the unit {unit!r}; rates must be in 1/s, 1/km, "
@@ -68,7 +68,7 @@ def _unit_size(raw: RawTable, column: RawColumn, name: str) -> float:
     if name.startswith("flux") and plain in _PER_AREA_AND_TIME:
         raw.notes.append(f"{name} was divided by c")
         return 1 / units.LIGHT_SPEED_IN_CM
-    understood = plain in _NO_UNIT or _RELATIVE.match(plain) or "theta" in name
+    understood = plain in NO_UNIT or _RELATIVE.match(plain) or "theta" in name
     if plain in _PER_VOLUME and not name.startswith(("n_", "flux")):
         raw.notes.append("the file gives its densities in cm^-3, which `density_unit` must match")
     elif not understood and plain not in _PER_VOLUME:
@@ -162,5 +162,5 @@ def keep_label_units(data: xr.Dataset, table: Sorted) -> None:
     columns = table.others | table.labels
     for coordinate in data.coords.values():
         column = columns.get(coordinate.attrs["long_name"])
-        if column and column.unit_below not in _NO_UNIT:
+        if column and column.unit_below not in NO_UNIT:
             coordinate.attrs["units"] = column.unit_below

@@ -62,6 +62,11 @@ _TABLE_SPELLINGS = {
         word + end for word in ("damping", "gamma") for end in ("bar", *_SPECIES["nuebar"])
     },
     **{
+        f"{word}{end}": {word + spelling for spelling in (end[1:], *_SPECIES[species])}
+        for word in ("absorption", "equilibrium")
+        for end, species in (("", "nue"), ("_bar", "nuebar"), ("_x", "nux"))
+    },
+    **{
         name: {start + s for s in spellings for start in ("", "n", "rho", "g")}
         for name, spellings in _SPECIES.items()
     },
@@ -83,7 +88,11 @@ MOMENT_NAMES = {
     for kind, (words, axis) in _MOMENT_KINDS.items()
     for word in words
     for spelling in (word + axis + s, s + word + axis, word + s + axis)
-} | {spelling: name for spelling, name in TABLE_NAMES.items() if name.startswith("damping")}
+} | {
+    spelling: name
+    for spelling, name in TABLE_NAMES.items()
+    if name.startswith(("damping", "absorption", "equilibrium"))
+}
 
 AZIMUTH_NAMES = {
     word + spelling: unit

@@ -5,6 +5,7 @@ import unicodedata
 
 from gpu_ffc.readers.cells import to_number
 
+NO_UNIT = ("", "-", "--", "–", "—", "1", "none", "dimensionless", "unitless")
 _WORDS = (
     "km cm m fm s sec ms us ns g kg ev kev mev gev erg k kb sr rad deg degree degrees radian "
     "radians c msun per baryon none dimensionless unitless arb arbitrary a u au unit units code "
@@ -19,7 +20,7 @@ def _is_unit(cell: str) -> bool:
     cell = unicodedata.normalize("NFKC", cell).lower().replace("μ", "u")
     if words := _TOKEN.findall(_SCALE.sub("", cell)):
         return set(words) <= set(_WORDS.split())
-    return cell.strip("[]() ") in ("", "-", "--", "–", "—", "1", "°", "%")
+    return cell.strip("[]() ") in (*NO_UNIT, "°", "%")
 
 
 def holds_units(cells: list[str], known: list[bool]) -> bool:

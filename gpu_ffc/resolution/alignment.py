@@ -29,7 +29,7 @@ class AlignedBatch:
         self._damping = np.maximum.reduceat(batch.damping, batch.starts)
         d1 = np.abs(batch.member_sums(batch.weight * batch.velocity))
         chosen = self._damping == np.minimum.reduceat(batch.damping, batch.starts)
-        chosen &= np.abs(d0) > _LEAST_SEPARATION * d1
+        chosen &= (np.abs(d0) > _LEAST_SEPARATION * d1) & (batch.model == "paper")
         theta = batch.member_sums(batch.weight * batch.tilt) / np.where(chosen, d0, 1)
         chosen &= np.abs(theta) <= np.minimum(_LARGEST_TILT_IN_TOLS * batch.tol, _LARGEST_TILT)
         chosen &= 2 * self._damping * np.abs(theta) <= _DROPPED_TERM_IN_TOLS * batch.tol * (

@@ -17,8 +17,8 @@ from gpu_ffc.theory.analysis import Analysis, analyse
 
 _RUNG = np.sqrt(10)  # from one attenuation to the next
 _FEWEST_RUNGS = 3  # two differences show whether they shrink
-# |D₀| and |D₁| stay this far above the damping, or else as they are. Corrections go like their
-# inverse, so the first rung is then within some per cent of the limit.
+# |D₀| and |D₁| stay this far above the damping and ω, or else as they are. Corrections go like
+# their inverse, so the first rung is then within some per cent of the limit.
 _SEPARATION = 20
 _NEGLIGIBLE = 1e-3  # of the damping: a frequency below this may be weakened freely
 _SAME_GROWTH = 0.2  # how far a weakened mode's growth may be from what it stands for
@@ -35,10 +35,11 @@ def _weakened(population: Population, attenuation: Array) -> Population:
 def _lowest_rung(population: Population, analysis: Analysis, pace: Pace) -> Array:
     """The strongest attenuation that keeps the order of the frequencies, and the fastest mode."""
     modes = analysis.modes
-    d0, d1 = np.abs(modes.lepton_number), np.abs(modes.lepton_flux)
+    d0, d1 = np.abs(modes.lepton_number), np.abs(analysis.dispersion.slope)
     with np.errstate(all="ignore"):
         # Near D₀ = 0, growth goes like √(μΓ) until Γ is below D₀² / Σ|w|.
-        ratios = np.array([d0, d1, _SEPARATION * d0**2 / modes.strength]) / pace.damping
+        ratios = np.array([d0, d1, _SEPARATION * d0**2 / modes.strength])
+        ratios /= pace.damping + population.largest_vacuum
         attenuation = np.where(ratios > _NEGLIGIBLE, _SEPARATION / ratios, 0).max(axis=0)
     attenuation = np.where(attenuation > 0, attenuation, 1)
     members = np.flatnonzero((pace.growth > 0) & (pace.damping > 0))
@@ -63,22 +64,19 @@ def _distance_to_limit(differences: Array, attenuation: Array) -> Array:
     return np.where(last <= _SHRINKING * before, np.minimum(converging, drifting), drifting)
 
 
-def _end_state(columns: Columns) -> Array:
-    ends = [columns["final_flux_factor"], columns["final_survival_probability"]]
-    return np.nan_to_num(np.column_stack(ends))
-
-
 def _first_rung(
     population: Population, analysis: Analysis, settings: Settings
 ) -> tuple[Array, Array, Array]:
     """Each member's attenuation, end time and the most steps that one run may take."""
-    pace, count = Pace.of(analysis), len(population)
+    pace, count = Pace.of(population, analysis, settings), len(population)
     attenuation, most_steps = np.ones(count), np.full(count, float(settings.max_steps))
     weak_pace = pace
     if settings.attenuate:
         attenuation = _lowest_rung(population, analysis, pace)
         most_steps *= _SHARE_OF_MAX_STEPS
-        weak_pace = Pace.of(analyse(_weakened(population, attenuation), decaying=False))
+    if (attenuation < 1).any():
+        weak = _weakened(population, attenuation)
+        weak_pace = Pace.of(weak, analyse(weak, decaying=False), settings)
     end_time = settling.first_end_time(population, weak_pace, settings.accuracy)
     # A member that is beyond reach gets a brief run at its true μ, which shows it unsettled.
     brief = settling.brief_time(pace)
@@ -97,20 +95,23 @@ def end_states(
     attenuation, end_time, most_steps = _first_rung(population, analysis, settings)
     count = len(population)
     members, columns = np.arange(count), dict[str, Array]()
-    last_end, differences = np.full((count, 2), np.nan), np.full((2, count), np.nan)
+    last_end, differences = (
+        np.full((count, 6 if population.extension else 2), np.nan),
+        np.full((2, count), np.nan),
+    )
     while members.size:
         rung = attenuation[members]
         weak = _weakened(population[members], rung)
         found = settling.run_until_settled(
             weak, settings, integrate, most_steps[members], end_time[members]
         )
-        end = _end_state(found)
+        end = found["end_state"]
         moved = np.abs(end - last_end[members]).max(axis=1)
         differences[:, members], last_end[members] = (differences[1, members], moved), end
         distance = np.nan_to_num(_distance_to_limit(differences[:, members], rung), nan=np.inf)
         found["error_estimate"] += np.where(rung < 1, distance, 0)
         short = (found["status"] == Status.OK) & (found["error_estimate"] > settings.accuracy)
-        found["status"][short] = Status.NOT_CONVERGED
+        found["status"][short], found["converged_until"][short] = Status.NOT_CONVERGED, 0
         put_rows(columns, members, found | {"attenuation": rung})
 
         higher = np.where(rung * _RUNG**1.5 > 1, 1, rung * _RUNG)

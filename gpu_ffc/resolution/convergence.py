@@ -10,6 +10,7 @@ from gpu_ffc.backends.batch import Solution
 from gpu_ffc.gas.grids import Grid, midpoint_grid
 from gpu_ffc.resolution.grid_check import grid_is_adequate
 from gpu_ffc.resolution.integration import Integrator
+from gpu_ffc.resolution.populations import movement, watched
 from gpu_ffc.resolution.present_state import growth_of_beams, growth_of_continuum
 from gpu_ffc.resolution.refinement import TIGHTEST_TOL, Refinement
 from gpu_ffc.resolution.task import Task
@@ -41,6 +42,7 @@ class Resolved:
     status: Array
     bins: Array
     error_estimate: Array  # NaN where the user chose the bins
+    converged_until: Array  # likewise
     under_resolved: Array  # the grid visibly misses the continuum's linear growth
     present_growth: Callable[[int], float]  # of one member's end state
 
@@ -51,7 +53,8 @@ def _on_fixed_bins(task: Task, integrate: Integrator, bins: int) -> Resolved:
     members, grid = np.arange(count), midpoint_grid(count, bins)
     gas = population.at(grid.velocity)
     matches = grid_is_adequate(task, members, grid, gas, filtered=np.zeros(count, bool))
-    tol = np.where(population.equal_rates, settings.working_tol, settings.unequal_rate_tol)
+    is_simple = population.equal_rates & (population.extension is None)
+    tol = np.where(is_simple, settings.working_tol, settings.unequal_rate_tol)
     solution = integrate(task.batch(members, grid, gas, np.where(matches, task.loosened(tol), tol)))
 
     def present_growth(member: int) -> float:
@@ -60,35 +63,48 @@ def _on_fixed_bins(task: Task, integrate: Integrator, bins: int) -> Resolved:
 
     unknown = np.full(count, np.nan)
     return Resolved(
-        solution, solution.status, np.full(count, bins), unknown, ~matches, present_growth
+        solution, solution.status, np.full(count, bins), unknown, unknown, ~matches, present_growth
     )
 
 
-def _compared_values(task: Task, members: Array, solution: Solution, checkpoints: Array) -> Array:
+def _compared_values(task: Task, members: Array, run: Solution, integrate: Integrator) -> Array:
     """The numbers on which two runs must agree: (members, numbers)."""
-    has_flux = task.analysis.modes.has_flux[members]
-    flux = solution.flux_factor[:, checkpoints]
-    survival = solution.polarization[:, checkpoints] / 2
+    has_flux, history = task.analysis.modes.has_flux[members], watched(task, members, run)
+    flux, others = run.flux_factor[:, integrate.checkpoints], history[:, integrate.checkpoints]
     if not task.settings.until_settled:
         # The time average shows whether conversion set in at the same time.
-        flux = np.column_stack([flux, solution.min_flux_factor, solution.mean_flux_factor / 4])
-        survival = survival / np.where(has_flux, 2, 1)[:, None]
-    return np.hstack([np.where(has_flux[:, None], flux, 0), survival])
+        flux = np.column_stack([flux, run.min_flux_factor, run.mean_flux_factor / 4])
+        others[..., 0] /= np.where(has_flux, 2, 1)[:, None]
+        if task.population.extension:
+            mean = history[:, integrate.scattered].mean(axis=1, keepdims=True)
+            others = np.hstack([others, mean / 4 * ~has_flux[:, None, None]])
+    return np.hstack([np.where(has_flux[:, None], flux, 0), others.reshape(members.size, -1)])
 
 
-def _departure(solution: Solution, has_flux: Array) -> Array:
-    """How far F or the survival probability ever moved from 1."""
-    flux = np.maximum(np.abs(solution.flux_factor - 1).max(axis=1), 1 - solution.min_flux_factor)
-    return np.maximum(np.where(has_flux, flux, 0), np.ptp(solution.polarization, axis=1) / 2)
+def _agreed_until(task: Task, members: Array, runs: list[Solution], times: Array) -> Array:
+    """The last of the times up to which two runs differ by less than the accuracy allows."""
+    has_flux = task.analysis.modes.has_flux[members, None]
+    one, other = (
+        np.dstack([np.where(has_flux, run.flux_factor, 0), watched(task, members, run)])
+        for run in runs
+    )
+    agree = _SAFETY_FILTERED * np.abs(one - other).max(axis=2) <= task.settings.accuracy
+    agree[:, 0], agree[:, -1] = True, False
+    return times[agree.argmin(axis=1) - 1]
+
+
+def _departure(task: Task, members: Array, run: Solution) -> Array:
+    """How far F or any population ever moved."""
+    lowest = np.where(task.analysis.modes.has_flux[members], 1 - run.min_flux_factor, 0)
+    return np.maximum(movement(task, members, run, slice(None)), lowest)
 
 
 def _filtered_safety(
     task: Task, members: Array, run: Solution, nodes: Array, checkpoints: Array
 ) -> Array:
     spread = task.analysis.dispersion.rate_spread[members]
-    flux = np.abs(
-        np.column_stack([run.d1z[:, [0, *checkpoints]], run.d1z[:, 0] * run.min_flux_factor])
-    )
+    flux = np.column_stack([run.d1z[:, [0, *checkpoints]], run.d1z[:, 0] * run.min_flux_factor])
+    flux = np.abs(flux - task.population.wavenumber[members, None])
     coarse = (nodes * spread < _NODES_PER_WIDTH * flux.max(axis=1)) & (nodes < _MOST_NODES_ASKED)
     extra = np.clip(spread * task.settings.t_end / 2, 1, _MOST_EXTRA_SAFETY)
     return _SAFETY_FILTERED * np.where(coarse, extra, 1)
@@ -107,15 +123,19 @@ def _to_accuracy(task: Task, integrate: Integrator, screen: Screen | None) -> Re
 
     order, batch = refinement.next_batch(members)
     best = integrate(batch)[np.argsort(order)]
-    departure = _departure(best, task.analysis.modes.has_flux)
+    departure = _departure(task, members, best)
     trusted = (
         stays_linear & refinement.grid_matches & (departure <= _NEGLIGIBLE_DEPARTURE * accuracy)
     )
     estimate = np.where(trusted, departure / _NEGLIGIBLE_DEPARTURE + TIGHTEST_TOL, np.inf)
     stalls, last_difference = np.zeros(members.size, int), np.zeros(members.size)
+    agreed = np.zeros(members.size)
+    # Refining cannot reduce this part of the error, and is pointless far below it.
+    of_the_model = np.nan_to_num(task.equivalent_seed_error)
+    wanted = np.maximum(accuracy - of_the_model, of_the_model / 2)
 
     while True:
-        going = (estimate[members] > accuracy) & (best.status[members] == Status.OK)
+        going = (estimate > wanted)[members] & (best.status[members] == Status.OK)
         members = members[going & ~refinement.is_finest(members) & (stalls[members] < _MOST_STALLS)]
         if screen:
             members = members[screen(members, best[members], refinement.nodes[members])]
@@ -126,10 +146,10 @@ def _to_accuracy(task: Task, integrate: Integrator, screen: Screen | None) -> Re
         finer, filtered = integrate(batch), refinement.filtered[members]
         with np.errstate(invalid="ignore"):  # failed members hold anything
             new, old = (
-                _compared_values(task, members, run, integrate.checkpoints)
-                for run in (finer, best[members])
+                _compared_values(task, members, run, integrate) for run in (finer, best[members])
             )
             difference = np.abs(new - old).max(axis=1)
+            agreed[members] = _agreed_until(task, members, [finer, best[members]], integrate.times)
             nodes = refinement.nodes[members]
             safety = _filtered_safety(task, members, finer, nodes, integrate.checkpoints)
         floor = np.maximum(difference, last_difference[members] / _FASTEST_FALL)
@@ -150,10 +170,18 @@ def _to_accuracy(task: Task, integrate: Integrator, screen: Screen | None) -> Re
             task, member, refinement.focus(one), refinement.nodes[member], pz
         )
 
+    estimate += of_the_model
     converged = (estimate <= accuracy) & refinement.grid_matches
+    agreed *= refinement.grid_matches & (of_the_model <= accuracy)
     status = np.where((best.status == Status.OK) & ~converged, Status.NOT_CONVERGED, best.status)
     return Resolved(
-        best, status, refinement.nodes, estimate, ~refinement.grid_matches, present_growth
+        best,
+        status,
+        refinement.nodes,
+        estimate,
+        np.where(converged, task.settings.t_end, agreed),
+        ~refinement.grid_matches,
+        present_growth,
     )
 
 

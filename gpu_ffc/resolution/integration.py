@@ -16,25 +16,34 @@ from gpu_ffc.status import Status
 _CHECKPOINTS = np.array([0.9, 0.9382, 0.9764, 1])
 # With t_end auto, a member must stand still from the first of these shares on.
 _LATE = np.array([0.7, 0.7382, 0.7764, 0.8, 0.8618])
+# Beyond the paper's model, the time average of the populations is taken at these shares.
+_SCATTERED = np.arange(1, 33) * 0.6180339887 % 1
 # No Bloch vector can lengthen, and the largest seed starts one at √2.
 _IMPOSSIBLE_LENGTH = 1.5
 
 
 def _estimated_steps(batch: Batch, t_end: float) -> Array:
     """A step covers about one radian of the fastest precession, or one e-fold of decay."""
-    d0, d1 = (np.abs(batch.member_sums(batch.weight * batch.velocity**n)) for n in (0, 1))
+    d0, d1 = (np.abs(batch.initial_moment(power)) for power in (0, 1))
     damping = np.maximum.reduceat(batch.damping, batch.starts)
-    return t_end * (np.maximum(d0 * batch.d0_coupling, d1) + damping)
+    return t_end * (np.maximum(d0 * batch.d0_coupling, d1) + damping + batch.other_rates)
 
 
 class Integrator:
-    """`samples`, `checkpoints` and `late` say where those times are among a solution's."""
+    """`samples`, `checkpoints`, `late` and `scattered` are places among a solution's `times`."""
 
     def __init__(
-        self, settings: Settings, tracers: int, backend: Backend, heartbeat: Heartbeat
+        self,
+        settings: Settings,
+        tracers: int,
+        extended: bool,
+        backend: Backend,
+        heartbeat: Heartbeat,
     ) -> None:
         shares = np.union1d(_CHECKPOINTS, _LATE) if settings.until_settled else _CHECKPOINTS
-        times = np.union1d(settings.times, settings.t_end * shares)
+        scattered = settings.t_end * _SCATTERED[: None if extended else 0]
+        self.times = times = np.union1d(settings.times, [*(settings.t_end * shares), *scattered])
+        self.scattered = np.searchsorted(times, scattered)
         self.samples = np.searchsorted(times, settings.times)
         self.checkpoints = np.searchsorted(times, settings.t_end * _CHECKPOINTS)
         self.late = np.searchsorted(times, settings.t_end * shares)
@@ -49,8 +58,7 @@ class Integrator:
         # A hopeless member is not integrated, so that it cannot hold up the others.
         most_steps = max(limits.ESTIMATED_STEPS, stepping.max_steps)
         hopeless = _estimated_steps(aligned.batch, stepping.times[-1]) > most_steps
-        moves = np.repeat(~hopeless, batch.sizes)
-        batch = replace(aligned.batch, weight=batch.weight * moves, damping=batch.damping * moves)
+        batch = aligned.batch.halted(hopeless)
 
         left, share = self._left, self._left * self._share
         solution = self._backend.solve(

@@ -6,8 +6,11 @@ from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.backends.batch import Solution
 from gpu_ffc.gas.population import Population
 from gpu_ffc.resolution.convergence import Resolved
+from gpu_ffc.resolution.extended_beams import lines_of
 from gpu_ffc.resolution.integration import Integrator
+from gpu_ffc.resolution.populations import density_changes, watched
 from gpu_ffc.resolution.task import Task
+from gpu_ffc.spectra.base import SPECIES
 from gpu_ffc.status import Status
 from gpu_ffc.theory.analysis import Analysis
 from gpu_ffc.theory.pendulum import pendulum_variables
@@ -32,7 +35,11 @@ def theory_columns(population: Population, analysis: Analysis) -> Columns:
 def _history_columns(task: Task, solution: Solution, samples: Array) -> Columns:
     defined = np.where(task.analysis.modes.has_flux & (solution.d1z[:, 0] != 0), 1, np.nan)
     flux = defined[:, None] * solution.flux_factor[:, samples]
-    survival = solution.survival_probability[:, samples]
+    population = task.population
+    survival = np.where(
+        population.absorbs[:, None], np.nan, solution.survival_probability[:, samples]
+    )
+    conserved = np.where(population.absorbs | (population.mixing_rate > 0), np.nan, 1)
     strength = task.analysis.eln_strength
     return {
         "flux_factor": flux,
@@ -43,9 +50,16 @@ def _history_columns(task: Task, solution: Solution, samples: Array) -> Columns:
         / task.population.coupling[:, None],
         "survival_probability": survival,
         "final_survival_probability": survival[:, -1],
-        "lepton_drift": solution.lepton_drift
+        "lepton_drift": conserved
+        * solution.lepton_drift
         / np.where(strength > 0, strength, task.population.coupling),
     }
+
+
+def _density_columns(task: Task, solution: Solution, samples: Array) -> Columns:
+    densities = task.analysis.densities[:, None] + density_changes(solution)[:, samples]
+    columns = {f"{s}_density": densities[..., place] for place, s in enumerate(SPECIES)}
+    return columns | {f"final_{name}": history[:, -1] for name, history in columns.items()}
 
 
 def _vector_columns(task: Task, solution: Solution, samples: Array) -> Columns:
@@ -53,16 +67,18 @@ def _vector_columns(task: Task, solution: Solution, samples: Array) -> Columns:
         parts = (transverse.real, transverse.imag, np.broadcast_to(z, transverse.shape))
         return np.stack(parts, axis=-1)[:, samples] / task.population.coupling[:, None, None]
 
+    is_constant = task.population.extension is None
+    d0z = (
+        task.analysis.modes.lepton_number[:, None] if is_constant else solution.populations[..., 0]
+    )
     return {
-        "lepton_number_vector": vector(
-            solution.d0_transverse, task.analysis.modes.lepton_number[:, None]
-        ),
+        "lepton_number_vector": vector(solution.d0_transverse, d0z),
         "lepton_flux_vector": vector(solution.d1_transverse, solution.d1z),
     }
 
 
 def _angular_columns(task: Task, solution: Solution, samples: Array) -> Columns:
-    """ρ_ee(t) = (ρ_ee + ρ_xx)/2 + Pᶻ(t) (ρ_ee − ρ_xx)/2, with Pᶻ(0) = 1."""
+    """ρ_ee = (N + Pᶻ)/2, and each line of tracers changes both by its density times its own."""
     gas, own_grid = task.population.at(task.output_angles), task.population.own_grid
     spare = np.where(own_grid.width > 0, 0, np.nan) if own_grid else 0
     split, split_bar = gas.nue - gas.nux, gas.nuebar - gas.nuxbar
@@ -72,14 +88,19 @@ def _angular_columns(task: Task, solution: Solution, samples: Array) -> Columns:
     }
     if task.settings.angular == "start":
         return columns
-    # (members, samples, species, groups, angles)
-    flipped = (solution.snapshots[:, samples] - 1).reshape(len(split), -1, 2, *split.shape[1:])
-    change = (flipped[:, :, 0] * split[:, None]).sum(axis=2)
-    change_bar = (flipped[:, :, 1] * split_bar[:, None]).sum(axis=2)
+    extension, snapshots = task.population.extension, solution.snapshots[:, samples]
+    factors = (
+        [line.density for line in lines_of(extension, gas)] if extension else [split, split_bar]
+    )
+    # (Pᶻ and perhaps the excess, members, samples, lines, groups, angles)
+    shape = (*snapshots.shape[:2], -1, len(factors), *split.shape[1:])
+    moved = np.moveaxis((snapshots - snapshots[:, :1]).reshape(shape), 2, 0)
+    moved = (moved * np.stack(factors, axis=1)[:, None]).sum(axis=4)
+    plain, bar = moved[:, :, :, ::2].sum(axis=3), moved[:, :, :, 1::2].sum(axis=3)
     for name, gain in (
-        ("nue", change / 2),
-        ("nuebar", change_bar / 2),
-        ("eln", change - change_bar),
+        ("nue", plain.sum(axis=0) / 2),
+        ("nuebar", bar.sum(axis=0) / 2),
+        ("eln", plain[0] - bar[0]),
     ):
         history = columns[f"initial_{name}_distribution"][:, None] + gain
         columns[f"final_{name}_distribution"] = history[:, -1]
@@ -91,9 +112,15 @@ def _angular_columns(task: Task, solution: Solution, samples: Array) -> Columns:
 def run_columns(task: Task, resolved: Resolved, integrate: Integrator) -> Columns:
     """All that a run gives but `settled`. Failed members get NaN."""
     solution, settings, samples = resolved.solution, task.settings, integrate.samples
+    everyone = np.arange(len(task.population))
     with np.errstate(all="ignore"):  # failed members hold anything until they are blanked
         measured = _history_columns(task, solution, samples)
         measured["error_estimate"] = resolved.error_estimate
+        measured["converged_until"] = resolved.converged_until
+        end = [measured["final_flux_factor"], *watched(task, everyone, solution)[:, -1].T]
+        measured["end_state"] = np.nan_to_num(np.column_stack(end))
+        if task.population.extension:
+            measured |= _density_columns(task, solution, samples)
         if settings.vectors:
             measured |= _vector_columns(task, solution, samples)
         if settings.angular:
@@ -106,29 +133,6 @@ def run_columns(task: Task, resolved: Resolved, integrate: Integrator) -> Column
         "steps": solution.steps,
         "rejected_steps": solution.rejected_steps,
         "under_resolved": resolved.under_resolved,
+        "equivalent_seed": np.isfinite(task.equivalent_seed_error),
         "status": resolved.status,
     }
-
-
-@np.errstate(all="ignore")  # failed members hold anything
-def is_settled(task: Task, solution: Solution, checkpoints: Array, predicted: Array) -> Array:
-    """Whether the values at t_end can be taken for those at infinity.
-
-    They must have stopped moving, and no growing mode may still be on its way.
-    """
-    modes, accuracy = task.analysis.modes, task.settings.accuracy
-    late = np.where(
-        modes.has_flux[:, None],
-        solution.flux_factor[:, checkpoints],
-        solution.polarization[:, checkpoints] / 2,
-    )
-    steady = (np.ptp(late, axis=1) <= accuracy) & (solution.status == Status.OK)
-    tilt = solution.tilt_squared[:, checkpoints]
-    # After conversion the tilt falls from its peak. Before it, any dip in the tilt is a beat.
-    converted = (
-        np.ptp(solution.polarization, axis=1) > 1e3 * np.maximum(task.population.seed, 1e-6) ** 2
-    )
-    fading = (tilt[:, -1] < accuracy) & ((tilt[:, -1] < tilt[:, 0]) | (tilt[:, -1] < 1e-14))
-    over = converted & fading & (modes.least_damping * task.settings.t_end > 1)
-    over = np.where(np.isfinite(predicted), np.abs(late[:, -1] - predicted) <= accuracy, over)
-    return steady & (over | (modes.unstable_count == 0) | (task.population.seed == 0))

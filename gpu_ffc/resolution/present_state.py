@@ -7,6 +7,7 @@ import numpy as np
 from gpu_ffc.arrays import Array
 from gpu_ffc.gas.grids import Grid
 from gpu_ffc.gas.population import Gas, Population
+from gpu_ffc.resolution.extended_beams import lines_of
 from gpu_ffc.resolution.focused_grid import Focus
 from gpu_ffc.resolution.task import Task
 from gpu_ffc.theory.dispersion import Dispersion
@@ -17,8 +18,13 @@ from gpu_ffc.theory.terms import Terms, continuum_terms, grid_terms
 _NODES_PER_PANEL = 6  # a panel's polynomial of degree 15 follows Pz over this many nodes
 
 
-def _converted(gas: Gas, pz: Array, pz_bar: Array) -> Gas:
-    return replace(gas, weight=gas.weight * pz, weight_bar=gas.weight_bar * pz_bar)
+def _converted(members: Population, gas: Gas, pz: Array) -> Gas:
+    """`pz` has one array like the gas's for each line; the paper's species may share one."""
+    if not members.extension:
+        return replace(gas, weight=gas.weight * pz[0], weight_bar=gas.weight_bar * pz[-1])
+    lines = lines_of(members.extension, gas)
+    weights = np.array([line.sign * line.density for line in lines]) * pz * members.coupling[0]
+    return replace(gas, weight=weights[::2].sum(axis=0), weight_bar=weights[1::2].sum(axis=0))
 
 
 def _growth(member: Population, terms: Terms) -> float:
@@ -31,13 +37,15 @@ def growth_of_beams(member: Population, grid: Grid, final_pz: Array) -> float:
     """The growth rate of one member's end state, as the beams that it ran on."""
     gas = member.at(grid.velocity)
     present = np.broadcast_to(grid.width[:, None] > 0, gas.weight.shape)
-    pz = np.ones(present.shape)
-    pz[present] = final_pz[: present.sum()]
-    pz_bar = pz.copy()  # with equal rates the species move alike
-    if not member.equal_rates[0]:
-        has_beam = gas.weight_bar * grid.width[:, None] != 0
-        pz_bar[has_beam] = final_pz[present.sum() :][: has_beam.sum()]
-    return _growth(member, grid_terms(grid, _converted(gas, pz, pz_bar), member.equal_rates))
+    pz, size = np.ones((2 * member.parts_per_species, *present.shape)), present.sum()
+    if member.extension:
+        pz[:, present] = final_pz[: len(pz) * size].reshape(len(pz), size)
+    else:
+        pz[:, present] = final_pz[:size]  # with equal rates the species move alike
+        if not member.equal_rates[0]:
+            has_beam = gas.weight_bar * grid.width[:, None] != 0
+            pz[1, has_beam] = final_pz[size:][: has_beam.sum()]
+    return _growth(member, grid_terms(grid, _converted(member, gas, pz), member.equal_rates))
 
 
 def growth_of_continuum(task: Task, index: int, focus: Focus, nodes: int, final_pz: Array) -> float:
@@ -49,10 +57,10 @@ def growth_of_continuum(task: Task, index: int, focus: Focus, nodes: int, final_
     v = centre[:, None] + half[:, None] * NODES
     owner = np.zeros(centre.size, int)
 
-    species = 1 if member.equal_rates[0] else 2
-    lines = final_pz[: species * member.groups * nodes].reshape(species, member.groups, nodes)
+    count = 1 if member.equal_rates[0] and not member.extension else 2 * member.parts_per_species
+    lines = final_pz[: count * member.groups * nodes].reshape(count, member.groups, nodes)
     to_panels = focus.interpolation(nodes, v.ravel()).reshape(*v.shape, nodes)
     pz = np.einsum("pvn,sgn->spgv", to_panels, lines)
-    gas = _converted(member[owner].at(v), pz[0], pz[-1])
+    gas = _converted(member, member[owner].at(v), pz)
     panels = Panels(owner, centre, half, gas, too_rough=np.zeros(1, bool))
     return _growth(member, continuum_terms(panels, member.equal_rates))

@@ -6,11 +6,13 @@ at the nodes instead would converge only as fast as ρ is smooth.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from gpu_ffc.arrays import Array
+from gpu_ffc.gas.extension import FEEDS
 from gpu_ffc.gas.grids import Grid
 from gpu_ffc.gas.population import Gas
 from gpu_ffc.resolution.focused_grid import Focus
@@ -30,7 +32,8 @@ def gas_on_grid(task: Task, members: Array, focus: Focus, grid: Grid) -> Gas:
     rough = np.flatnonzero(population.profiles.is_tabulated | (panels > _MOST_PANELS_IF_SMOOTH))
     if not rough.size or grid.velocity.shape[1] == 1:
         return gas
-    densities = {name: np.array(getattr(gas, name)) for name in _DENSITIES}
+    densities: dict[str, Any] = {name: np.array(getattr(gas, name)) for name in _DENSITIES}
+    densities |= {name: np.array(gas.further[name]) for name in FEEDS if name in gas.further}
     for row in rough.tolist():
         cuts = np.union1d(edges[row], grid.velocity[row])
         half = np.diff(cuts)[:, None] / 2
@@ -39,5 +42,6 @@ def gas_on_grid(task: Task, members: Array, focus: Focus, grid: Grid) -> Gas:
         to_nodes = focus[np.array([row])].interpolation(grid.velocity.shape[1], v)
         to_nodes *= (half * _WEIGHTS).reshape(-1, 1) / grid.width[row]
         for name, values in densities.items():
-            values[row] = np.einsum("gv,vn->gn", getattr(fine, name)[0], to_nodes)
-    return replace(gas, **densities)
+            values[row] = np.einsum("gv,vn->gn", (vars(fine) | fine.further)[name][0], to_nodes)
+    further = {name: densities.pop(name, values) for name, values in gas.further.items()}
+    return replace(gas, further=further, **densities)

@@ -48,6 +48,7 @@ class Refinement:
         self._refinements = np.zeros(count, int)
         self.exact = np.full(count, True) if self._beams else task.analysis.is_isotropic
         pendulum = np.isfinite(population.common_damping) & (population.seed <= _LARGEST_SMALL_SEED)
+        pendulum &= population.extension is None
         self.filtered = ~pendulum & ~self.exact
         if self._beams:
             self.nodes = np.count_nonzero(self._beams.width, axis=1)
@@ -64,7 +65,7 @@ class Refinement:
             [16, _FIRST_NODES_IF_WEAKLY_DAMPED],
             _USUAL_FIRST_NODES,
         )
-        winds_up = self.filtered & (np.abs(modes.lepton_flux) > decay)
+        winds_up = self.filtered & (np.abs(task.analysis.dispersion.slope) > decay)
         self.nodes = self._at_least(np.arange(count), first * winds_up)
 
     def _at_least(self, members: Array, nodes: Array) -> Array:

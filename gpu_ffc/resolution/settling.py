@@ -12,16 +12,19 @@ from gpu_ffc.arrays import Array, Columns, put_rows
 from gpu_ffc.backends.batch import Solution
 from gpu_ffc.gas.population import Population
 from gpu_ffc.resolution.convergence import resolve
+from gpu_ffc.resolution.dense_matter import equivalent_seed_error
 from gpu_ffc.resolution.integration import Integrator
 from gpu_ffc.resolution.observables import run_columns
+from gpu_ffc.resolution.populations import movement
 from gpu_ffc.resolution.settings import Settings
-from gpu_ffc.resolution.task import Task
+from gpu_ffc.resolution.task import Task, initial_tilt
 from gpu_ffc.status import Status
 from gpu_ffc.theory.analysis import Analysis, analyse
 from gpu_ffc.theory.pendulum import pendulum_variables
 
 _BRIEF_RADIANS = 300  # a stable member's confirming run: some fifty turns of its fastest precession
 _DECAY_E_FOLDS = 12  # after saturation, in the first try; most members then need no second
+_RELAXATION_E_FOLDS = 5  # of the slowest absorption, which could otherwise pass for rest
 # Over the last 30% of its run a member may move by this share of the accuracy. If it approaches
 # its end like 1/t or faster, what is still to come is at most about twice that move.
 _LARGEST_DRIFT, _TAIL = 0.1, 2.3
@@ -40,13 +43,19 @@ class Pace:
     damping: Array  # the mean over species, groups and angles
     most_damping: Array
     growth: Array  # of the fastest mode, or 0
+    tilt: Array  # at the start, by the seed or by mixing
 
     @classmethod
-    def of(cls, analysis: Analysis) -> "Pace":
+    def of(cls, population: Population, analysis: Analysis, settings: Settings) -> "Pace":
         modes, terms = analysis.modes, analysis.dispersion.terms
-        precession = np.maximum(np.abs(modes.lepton_number), np.abs(modes.lepton_flux))
+        precession = np.maximum(np.abs(modes.lepton_number), np.abs(analysis.dispersion.slope))
+        precession += population.coupling * np.abs(analysis.feeds).sum(axis=1)
+        keeps_mixing = np.isnan(equivalent_seed_error(population, analysis, settings, t_end=0))
+        precession += np.abs(population.matter) * (keeps_mixing & (population.mixing_rate > 0))
         growth = np.where(modes.unstable_count > 0, modes.growth_rate, 0)
-        return cls(precession + growth, terms.mean_damping, terms.most_damping, growth)
+        precession += population.largest_vacuum + growth
+        tilt = initial_tilt(population, analysis)
+        return cls(precession, terms.mean_damping, terms.most_damping, growth, tilt)
 
     def steps(self, duration: Array) -> Array:
         return (self.precession + self.most_damping) * duration
@@ -59,25 +68,20 @@ def brief_time(pace: Pace) -> Array:
 
 
 def needs_long_run(population: Population, pace: Pace, accuracy: float) -> Array:
-    """Whether a mode grows, or the seed is so large that its own decay shows."""
-    return (population.seed > 0) & ((pace.growth > 0) | (100 * population.seed**2 > accuracy / 10))
+    """Whether a mode grows, the seed is so large that its own decay shows, or the gas is fed."""
+    converts = (pace.tilt > 0) & ((pace.growth > 0) | (100 * pace.tilt**2 > accuracy / 10))
+    return converts | ((population.parts_per_species > 1) & population.absorbs)
 
 
 def first_end_time(population: Population, pace: Pace, accuracy: float) -> Array:
     """Time to saturate and then to decay; with no damping, to swing once or twice."""
-    e_folds = 3 - np.log(np.maximum(population.seed, 1e-100))
+    e_folds = 3 - np.log(np.maximum(pace.tilt, 1e-100))
     with np.errstate(divide="ignore"):
         saturation = np.where(pace.growth > 0, e_folds / pace.growth, 0)
         decay = np.where(pace.damping > 0, _DECAY_E_FOLDS / pace.damping, 2 * saturation)
+    decay = np.maximum(decay, _RELAXATION_E_FOLDS / population.slowest_absorption)
     long = np.maximum(1.4 * saturation + decay, brief_time(pace))
     return np.where(needs_long_run(population, pace, accuracy), long, brief_time(pace))
-
-
-def _drift(task: Task, members: Array, run: Solution, late: Array) -> Array:
-    """How far F or the survival probability still moves late in the run."""
-    with np.errstate(all="ignore"):  # failed members hold anything
-        flux = np.where(task.analysis.modes.has_flux[members, None], run.flux_factor[:, late], 0)
-        return np.ptp([flux, run.polarization[:, late] / 2], axis=2).max(axis=0)
 
 
 def _is_pendulum_at_rest(task: Task, run: Solution) -> Array:
@@ -96,22 +100,25 @@ def _one_try(
 ) -> tuple[Columns, Array]:
     """The columns of a run from 0 to 1, and the factor by which to extend it; 1 for not at all."""
     analysis, everyone = analyse(population, decaying=False), np.arange(len(population))
-    pace, largest_drift = Pace.of(analysis), _LARGEST_DRIFT * settings.accuracy
+    pace, largest_drift = (
+        Pace.of(population, analysis, settings),
+        _LARGEST_DRIFT * settings.accuracy,
+    )
     for_the_grid = settings.accuracy - _TAIL * largest_drift
     task = Task(population, analysis, replace(settings, accuracy=for_the_grid))
     # With no damping nothing can come to rest, so a longer run would only swing on.
     extendable = may_extend & (pace.damping > 0)
 
     def is_worth_refining(members: Array, run: Solution, nodes: Array) -> Array:
-        stopped = _drift(task, members, run, integrate.late) <= largest_drift
+        stopped = movement(task, members, run, integrate.late) <= largest_drift
         return stopped & (run.steps * nodes <= _USUAL_NODES * most_steps[members])
 
     resolved = resolve(task, integrate, is_worth_refining)
     run = resolved.solution
-    drift, ran = _drift(task, everyone, run, integrate.late), run.status == Status.OK
+    drift, ran = movement(task, everyone, run, integrate.late), run.status == Status.OK
     stopped = ran & (drift <= largest_drift) & (most_steps > 0)
     growth = np.zeros(len(population))
-    in_doubt = stopped & needs_long_run(population, pace, settings.accuracy)
+    in_doubt = stopped & (pace.tilt > 0) & needs_long_run(population, pace, settings.accuracy)
     for member in everyone[in_doubt & ~_is_pendulum_at_rest(task, run)].tolist():
         growth[member] = resolved.present_growth(member)
     # Fast modes leave a marginal state, which any error tips over. The run shows if it is real.
@@ -146,6 +153,7 @@ def run_until_settled(
         found, longer = _one_try(
             scaled, settings, integrate, most_steps[members], tries < _MOST_TRIES
         )
+        found["converged_until"] *= end_time[members]
         put_rows(columns, members, found | {"end_time": end_time[members]})
         end_time[members] *= longer
         members = members[longer > 1]

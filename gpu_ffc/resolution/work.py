@@ -1,6 +1,6 @@
 """The work on one batch: from members to the columns of a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from gpu_ffc import variables
 from gpu_ffc.arrays import Columns
 from gpu_ffc.backends.batch import Backend, Heartbeat
 from gpu_ffc.gas.population import Population
+from gpu_ffc.resolution.at_rest import is_settled
 from gpu_ffc.resolution.attenuation import end_states
 from gpu_ffc.resolution.convergence import resolve
 from gpu_ffc.resolution.integration import Integrator
-from gpu_ffc.resolution.observables import is_settled, run_columns, theory_columns
+from gpu_ffc.resolution.observables import run_columns, theory_columns
 from gpu_ffc.resolution.sampling_check import misrepresents_continuum
 from gpu_ffc.resolution.settings import Settings
 from gpu_ffc.resolution.task import Task
@@ -48,21 +49,32 @@ class StabilityWork:
 @dataclass(frozen=True)
 class SimulationWork:
     settings: Settings
+    searches_k: bool
+    has_species: bool  # rather than the ELN alone
 
     def __call__(self, population: Population, backend: Backend, heartbeat: Heartbeat) -> Columns:
         settings, count = self.settings, len(population)
+        if self.searches_k:
+            found = survey(population, analyse(population), Scope(fastest=True))
+            population = replace(population, wavenumber=np.nan_to_num(found.wavenumber))
         task = Task(population, analyse(population), settings)
         theory = theory_columns(population, task.analysis)
-        tracers = 2 * population.groups * task.output_angles.shape[1] * settings.needs_tracers
-        integrate = Integrator(settings, tracers, backend, heartbeat)
+        if self.searches_k:
+            theory["fastest_wavenumber"] = found.wavenumber
+            theory["status"][~found.complete] = Status.MODES_UNCERTAIN
+        lines = 2 * population.parts_per_species * population.groups
+        tracers = lines * task.output_angles.shape[1] * settings.needs_tracers
+        integrate = Integrator(settings, tracers, bool(population.extension), backend, heartbeat)
         if settings.until_settled:
             run = end_states(population, task.analysis, settings, integrate)
         else:
             resolved = resolve(task, integrate)
             run = run_columns(task, resolved, integrate)
             predicted = theory["predicted_flux_factor"]
-            run["settled"] = is_settled(task, resolved.solution, integrate.checkpoints, predicted)
+            run["settled"] = is_settled(task, resolved, integrate.checkpoints, predicted)
             run |= {"end_time": np.full(count, settings.t_end), "attenuation": np.ones(count)}
+        if not self.has_species:
+            run |= {name: np.nan * run[name] for name in variables.DENSITIES if name in run}
         return {
             **theory,
             **run,

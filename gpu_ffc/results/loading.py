@@ -105,7 +105,7 @@ def load_overview(path: Path) -> xr.Dataset:
             name
             for name, variable in result.data_vars.items()
             if variable.nbytes <= max(per_member, _SMALL_HISTORY_BYTES)
-            or str(name).startswith(f"{INPUT_PREFIX}damping")
+            or str(name).startswith((f"{INPUT_PREFIX}damping", f"{INPUT_PREFIX}absorption"))
         ]
         return _in_memory(result, wanted)
 

@@ -6,7 +6,7 @@ import xarray as xr
 from gpu_ffc.results.selections import is_kept
 from gpu_ffc.spectra.sphere import AVERAGING_HIDES
 from gpu_ffc.status import ADVICE, Status
-from gpu_ffc.variables import INPUT_PREFIX
+from gpu_ffc.variables import INPUT_PREFIX, further_parameters_in
 
 _MODES = {
     "axisymmetric": "axisymmetric modes",
@@ -32,11 +32,56 @@ def _fixed_bins(result: xr.Dataset) -> int | None:
     return bins if "under_resolved" in result and bins != "auto" else None
 
 
+def _on_undefined_flux(result: xr.Dataset, instead: str) -> list[str]:
+    if not {"final_flux_factor", "lepton_flux"} <= set(result):
+        return []
+    text = f"F is undefined and NaN, because the initial lepton flux D1z(0) is zero; use {instead}"
+    return _note(result, result["lepton_flux"] == 0, text)
+
+
+def _on_partial_convergence(result: xr.Dataset) -> list[str]:
+    if "converged_until" not in result.data_vars:
+        return []
+    until = result["converged_until"]
+    chosen = (result["status"] == Status.NOT_CONVERGED) & (until > 0)
+    low, high = (
+        f"{float(each):.3g}" for each in (until.where(chosen).min(), until.where(chosen).max())
+    )
+    span = low if low == high else f"between {low} and {high}"
+    return _note(result, chosen, f"converged only up to {span} s (see converged_until)")
+
+
+def _on_further_terms(result: xr.Dataset) -> list[str]:
+    notes = _on_undefined_flux(result, "the densities") if "final_nue_density" in result else []
+    if "equivalent_seed" in result.data_vars:
+        notes += _note(
+            result,
+            result["equivalent_seed"] == 1,
+            "`matter` is far above every other rate, so mixing was replaced by the equivalent "
+            "seed (see equivalent_seed), which the error bar covers",
+        )
+    if "mixing_angle" in further_parameters_in(result) and "settled" in result:
+        notes += _note(
+            result,
+            (result["settled"] == 1) & (result["mixing_angle"] != 0),
+            "settled as far as instabilities go. Mixing with damping also converts without any, "
+            "more slowly by the square of the mixing angle in the medium",
+        )
+    if "settled" in result and _has_waves(result):
+        notes.append("a single wave is an exact solution, but no model of an inhomogeneous gas")
+    return notes
+
+
+def _has_waves(result: xr.Dataset) -> bool:
+    return "wavenumber" in result.attrs or bool(np.any(result.coords.get("wavenumber", 0)))
+
+
 def cautions(result: xr.Dataset) -> list[str]:
     """Reasons not to take some numbers at face value."""
     notes = []
     for status, advice in ADVICE.items():
         notes += _note(result, result["status"] == status, f"{status.name.lower()}. {advice}")
+    notes += _on_partial_convergence(result)
     bins = _fixed_bins(result)
     if bins and result.attrs.get("kind") != "stability":
         notes += _note(
@@ -58,13 +103,8 @@ def cautions(result: xr.Dataset) -> list[str]:
             "one of the angular distribution that they sample (see under_resolved). For that "
             f"continuum, {as_table}, with `groups` for any energies",
         )
-    if "final_flux_factor" in result and "lepton_flux" in result:
-        notes += _note(
-            result,
-            result["lepton_flux"] == 0,
-            "F is undefined and NaN, because the initial lepton flux D1z(0) is zero; use the "
-            "survival probability",
-        )
+    if "final_nue_density" not in result:
+        notes += _on_undefined_flux(result, "the survival probability")
     return notes
 
 
@@ -73,7 +113,7 @@ def modes_searched(result: xr.Dataset) -> str:
     kinds = _MODES[result.attrs.get("modes", "axisymmetric")]
     if result.attrs.get("wavenumber") == "fastest":
         return f"{kinds} at any k along the axis"
-    return f"{kinds} at {'the given k' if np.any(result.coords.get('wavenumber', 0)) else 'k = 0'}"
+    return f"{kinds} at {'the given k' if _has_waves(result) else 'k = 0'}"
 
 
 def _on_the_input(result: xr.Dataset) -> list[str]:
@@ -111,7 +151,7 @@ def _on_stable_members(result: xr.Dataset) -> list[str]:
 
 def remarks(result: xr.Dataset) -> list[str]:
     """Things that are easy to misread, though nothing went wrong."""
-    notes = _on_the_input(result)
+    notes = _on_the_input(result) + _on_further_terms(result)
     bins = _fixed_bins(result)
     if bins and result.attrs.get("kind") == "stability":
         notes += _note(

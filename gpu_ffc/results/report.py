@@ -7,8 +7,9 @@ import xarray as xr
 
 from gpu_ffc.results.notes import cautions, has_values, modes_searched, remarks
 from gpu_ffc.results.selections import as_members, is_kept
+from gpu_ffc.spectra.base import ABSORPTIONS, SPECIES
 from gpu_ffc.status import Status
-from gpu_ffc.variables import ENDING, INPUT_PREFIX, KINDS
+from gpu_ffc.variables import ENDING, FURTHER_PARAMETERS, INPUT_PREFIX, KINDS, further_parameters_in
 
 _MOST_ROWS = 12
 
@@ -19,7 +20,9 @@ _SIMULATION_COLUMNS = {
     "min_flux_factor": "min F",
     "cos_theta_min": "predicted min",
     "final_survival_probability": "survival",
+    **{f"final_{species}_density": species for species in SPECIES},
     "growth_rate": "growth (1/s)",
+    "fastest_wavenumber": "at k (1/s)",
     "end_time": "end (s)",
     "attenuation": "attenuation",
     "bins": "bins",
@@ -150,8 +153,21 @@ def _rates(result: xr.Dataset) -> list[str]:
             parts.append(f"{column} {_span(result[stored])} 1/s from the input")
         elif option in result.coords:
             parts.append(f"`{option}` {_span(result[option])}{unit}")
-    shared = f"{INPUT_PREFIX}energy" in result and "damping" in result.coords
-    return [f"rates: {', '.join(parts)}{', in all energy groups alike' * shared}"] if parts else []
+    parts += [
+        f"{name} {_span(result[stored])} 1/s from the input"
+        for name in ABSORPTIONS
+        if (stored := INPUT_PREFIX + name) in result
+    ]
+    shared = not any(INPUT_PREFIX + name in result for name in ABSORPTIONS)
+    shared &= f"{INPUT_PREFIX}energy" in result and "damping" in result.coords
+    lines = [f"rates: {', '.join(parts)}{', in all energy groups alike' * shared}"] if parts else []
+    further = [
+        f"`{name}` {_span(result[name])} {FURTHER_PARAMETERS[name][0]}".removesuffix(
+            " input density"
+        )
+        for name in further_parameters_in(result)
+    ]
+    return lines + [f"further terms: {', '.join(further)}"] * bool(further)
 
 
 def summary(result: xr.Dataset) -> str:

@@ -12,7 +12,10 @@ from gpu_ffc.arrays import Array, Columns, groups_of
 
 LEPTON_SIGNS = {"nue": 1, "nuebar": -1, "nux": -1, "nuxbar": 1}  # of each species in the ELN
 SPECIES = tuple(LEPTON_SIGNS)
-RATES = ("damping", "damping_bar")
+ABSORPTIONS = ("absorption", "absorption_bar", "absorption_x")
+RATES = ("damping", "damping_bar", *ABSORPTIONS)
+EQUILIBRIA = ("equilibrium", "equilibrium_bar", "equilibrium_x")  # densities, like the species'
+DENSITIES = (*SPECIES, "eln", *EQUILIBRIA)
 # The dimensions within one spectrum: its energy groups, its angles and, for a table with no axis,
 # its rows as they were before the average in azimuth. All others are swept.
 GROUP, POINT, DIRECTION = WITHIN = "input_group", "input_point", "input_direction"
@@ -24,7 +27,8 @@ class Profiles:
     """The spectra of a batch, one to a row.
 
     `evaluate(v, **columns)` maps v of shape (rows, 1, points) to nue and nuebar, and perhaps
-    nux, nuxbar, damping and damping_bar. Each broadcasts to (rows, energy groups, points).
+    nux, nuxbar, the RATES, the EQUILIBRIA and the energy. Each broadcasts
+    to (rows, energy groups, points).
     """
 
     evaluate: Callable[..., Columns]
@@ -75,7 +79,7 @@ class Spectrum(ABC):
 
     def largest_density(self) -> float:
         """Of any species in any spectrum, with its energy groups added up."""
-        return self._largest_of((*SPECIES, "eln"))
+        return self._largest_of(DENSITIES)
 
     def _largest_of(self, names: Iterable[str]) -> float:
         given = [abs(self.data[name]) for name in names if name in self.data.data_vars]

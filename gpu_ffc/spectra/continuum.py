@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpu_ffc.arrays import Array, Columns, ragged
-from gpu_ffc.spectra.base import RATES, SPECIES, Profiles, evaluate_curves
+from gpu_ffc.spectra.base import DENSITIES, EQUILIBRIA, RATES, SPECIES, Profiles, evaluate_curves
 from gpu_ffc.spectra.cell_averages import densities_with_averages, edges_of_widths
 from gpu_ffc.spectra.interpolation import densities_through, rates_through
 from gpu_ffc.spectra.limiter import species_and_eln
@@ -22,17 +22,19 @@ class _GroupCurve:
 
     def __init__(self, columns: Columns) -> None:
         v, values = columns["cos_theta"], species_and_eln(columns)
-        if "cell_width" in columns:
-            self.knots = edges_of_widths(columns["cell_width"])
-            self._densities = densities_with_averages(self.knots, values)
-        else:
-            self.knots, self._densities = v, densities_through(v, values)
+        are_averages = "cell_width" in columns
+        self.knots = edges_of_widths(columns["cell_width"]) if are_averages else v
+        interpolated = densities_with_averages if are_averages else densities_through
+        self._densities = interpolated(self.knots, values)
+        self._equilibria = {n: place for place, n in enumerate(EQUILIBRIA) if n in columns}
+        if self._equilibria:  # as a gas of its own, so that equal columns give equal curves
+            relaxed = {SPECIES[place]: columns[name] for name, place in self._equilibria.items()}
+            relaxed |= {"nuxbar": relaxed["nux"]} if "nux" in relaxed else {}
+            self._relaxed = interpolated(self.knots, species_and_eln(columns | relaxed))
         bumps = np.abs(np.diff(values[:, -1], 4)).max(initial=0)
-        self.is_smooth = (
-            "cell_width" not in columns and bumps <= _ROUGH * np.abs(values[:, -1]).max()
-        )
-        given = {name: columns[name] for name in RATES if name in columns}
-        self._even_rates = {name: rate[0] for name, rate in given.items() if not np.ptp(rate)}
+        self.is_smooth = not are_averages and bumps <= _ROUGH * np.abs(values[:, -1]).max()
+        given = {name: columns[name] for name in (*RATES, "energy") if name in columns}
+        self._even = {name: rate[0] for name, rate in given.items() if not np.ptp(rate)}
         self._rates = {
             name: rates_through(v, rate[:, None]) for name, rate in given.items() if np.ptp(rate)
         }
@@ -40,7 +42,10 @@ class _GroupCurve:
     def __call__(self, v: Array) -> Columns:
         # Rounding can leave a vanishing density or rate just below zero.
         columns = dict(zip(SPECIES, np.maximum(self._densities(v).T[:4], 0), strict=True))
-        columns |= {name: np.full(v.size, rate) for name, rate in self._even_rates.items()}
+        if self._equilibria:
+            relaxed = np.maximum(self._relaxed(v).T, 0)
+            columns |= {name: relaxed[place] for name, place in self._equilibria.items()}
+        columns |= {name: np.full(v.size, value) for name, value in self._even.items()}
         return columns | {name: np.maximum(rate(v)[:, 0], 0) for name, rate in self._rates.items()}
 
 
@@ -58,7 +63,8 @@ class _SpectrumCurve:
 
     def __call__(self, v: Array) -> Columns:
         groups = [group(v) for group in self._groups]
-        groups += [groups[0] | dict.fromkeys(SPECIES, 0 * v)] * self._spare
+        empty = {name: 0 * v if name in DENSITIES else c for name, c in groups[0].items()}
+        groups += [empty] * self._spare
         return {name: np.stack([group[name] for group in groups]) for name in groups[0]}
 
 

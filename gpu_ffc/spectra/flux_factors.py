@@ -5,7 +5,7 @@ import numpy as np
 from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError
 from gpu_ffc.spectra import closure, points
-from gpu_ffc.spectra.base import RATES, SPECIES
+from gpu_ffc.spectra.base import EQUILIBRIA, RATES, SPECIES
 from gpu_ffc.units import LIGHT_SPEED_IN_CM
 
 COMPONENTS = ("fx", "fy", "fz")
@@ -74,7 +74,7 @@ def with_flux_factors(columns: Columns, locate: points.Locate, notes: list[str])
     kept = {
         name: values
         for name, values in columns.items()
-        if name in (*RATES, "energy") or name.partition("_")[0] in ("n", *FLUX_FACTORS)
+        if name in (*RATES, *EQUILIBRIA, "energy") or name.partition("_")[0] in ("n", *FLUX_FACTORS)
     }
     kept |= _from_number_fluxes(columns, locate, notes)
     for species in (species for species in SPECIES if f"chi_{species}" in columns):

@@ -15,6 +15,7 @@ from gpu_ffc.options import Swept
 from gpu_ffc.parameters import as_parameter, with_coordinates
 from gpu_ffc.spectra import points
 from gpu_ffc.spectra.base import (
+    DENSITIES,
     POINT,
     RATES,
     SPECIES,
@@ -46,7 +47,7 @@ class _Curve:
             result = dict(zip(SPECIES, result, strict=False))
         elif not isinstance(result, Mapping):
             result = {"eln": result}
-        if unknown := set(result) - {*SPECIES, *RATES, "eln"}:
+        if unknown := set(result) - {*DENSITIES, *RATES}:
             raise InputError(f"{locate(None)}: returns the unknown name {unknown.pop()!r}")
         points.check_names(set(result), locate)
         columns = {name: points.as_numbers(name, values) for name, values in result.items()}

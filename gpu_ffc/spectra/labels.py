@@ -16,7 +16,7 @@ _LEAST_SPAN = 0.75  # of all the angles, which the rows of one spectrum reach ac
 # Patterns of titles, in lower case with words joined by _, and how to put such a column to use.
 _PHYSICS = {
     r"(^|_)(damp|gamma|γ|kappa|κ|opac|absor|emiss|scat|coll|rates?(_|$)|mfp)|_s_1$|_1_s$": (
-        "a rate; to damp with it, name it damping or damping_bar, as `columns` can"
+        "a rate; to use it, name it damping, damping_bar or absorption, as `columns` can"
     ),
     r"^(alpha|α)$": "the ratio of rates; to use it, give the columns damping and damping_bar",
     r"^(e|en|enu|e_nu|eps|epsilon|ε|(nu_?|neutrino_|group_|bin_|mean_)?energ(y|ies))"

@@ -11,6 +11,7 @@ from gpu_ffc.arrays import Array, Columns, ranks_within
 from gpu_ffc.errors import InputError
 from gpu_ffc.spectra import closure, flux_factors, labels, points
 from gpu_ffc.spectra.base import (
+    EQUILIBRIA,
     GROUP,
     LEPTON_SIGNS,
     RATES,
@@ -23,7 +24,12 @@ from gpu_ffc.spectra.groups import broadcast, checked_energies, groups_note
 from gpu_ffc.spectra.sphere import AVERAGING_HIDES, ClosureSphere
 
 _MOMENTS = tuple(f"{kind}_{s}" for s in SPECIES for kind in ("n", *flux_factors.FLUX_FACTORS))
-_KEYWORDS = {*RATES, *(f"{kind}_{species}" for species in SPECIES for kind in flux_factors.KINDS)}
+_PER_GROUP = (*RATES, "energy")
+_KEYWORDS = {
+    *RATES,
+    *EQUILIBRIA,
+    *(f"{kind}_{species}" for species in SPECIES for kind in flux_factors.KINDS),
+}
 _AVERAGED = (
     "the fluxes are not collinear; they were averaged in azimuth about the net ELN flux, "
     + AVERAGING_HIDES
@@ -33,7 +39,8 @@ _NARROW = 30  # a peak with larger Z gets a panel edge of its own
 
 def _densities(v: Array, **given: Array) -> Columns:
     """Rates are (rows, groups), and each species (rows, groups, 4): n, Z, cos χ and sin χ."""
-    columns = {name: given[name][..., None] for name in RATES if name in given}
+    columns = {name: given[name][..., None] for name in _PER_GROUP if name in given}
+    columns |= {name: given[name][..., None] / 2 for name in EQUILIBRIA if name in given}
     for species in (species for species in SPECIES if species in given):
         n, z, cosine, sine = np.moveaxis(given[species], -1, 0)[..., None]
         columns[species] = n * closure.angular_density(v, z, cosine, sine)
@@ -91,7 +98,7 @@ def _spheres(columns: Columns, fluxes: Columns, axes: Array) -> Array | None:
     flux = np.array([fluxes[source[s]] for s in SPECIES])
     spheres = np.full(len(axes), None)
     for cell in skew.tolist():
-        per_group = {name: columns[name][cell] for name in (*RATES, "energy") if name in columns}
+        per_group = {name: columns[name][cell] for name in _PER_GROUP if name in columns}
         spheres[cell] = ClosureSphere(axes[cell, 0], per_group, density[:, cell], flux[:, cell])
     return spheres
 
@@ -100,7 +107,7 @@ def _filled(columns: Columns) -> Columns:
     """As (cells, groups). A group that a cell lacks is empty, and has the first one's rates."""
     shaped = {name: values.reshape(len(values), -1) for name, values in columns.items()}
     return {
-        name: np.where(np.isnan(values), values[:, :1] if name in RATES else 0, values)
+        name: np.where(np.isnan(values), values[:, :1] if name in _PER_GROUP else 0, values)
         for name, values in shaped.items()
     }
 
@@ -142,7 +149,9 @@ class Moments(Spectrum):
     Each keyword is a number or a 1-D array: n_nue, n_nuebar and either f_nue, f_nuebar along
     one axis or fx_nue, fy_nue, fz_nue, …; likewise nux and nuxbar (which defaults to nux), per
     species. Number fluxes (flux_nue) or Eddington factors (chi_nue) can stand in for f, and with
-    none of them the gas is isotropic. `damping` and `damping_bar` are each cell's rates in 1/s.
+    none of them the gas is isotropic. `damping` and `damping_bar` are each cell's rates in 1/s,
+    and so are `absorption`, `absorption_bar` and `absorption_x`. `equilibrium`, `equilibrium_bar`
+    and `equilibrium_x` are the number densities of the isotropic gas that absorption leads to.
     `coords` holds anything else to carry along with the cells, such as the radius.
 
     `groups` holds the energies, in MeV, of energy groups; the keywords are then (groups,) or
@@ -219,7 +228,7 @@ class Moments(Spectrum):
             first_rows = np.unique(cell, return_index=True)[1]
             carried = {title: values[first_rows] for title, values in carried.items()}
 
-        names = [name for name in (*_MOMENTS, *RATES, "energy") if name in columns]
+        names = [name for name in (*_MOMENTS, *_PER_GROUP, *EQUILIBRIA) if name in columns]
         data = xr.Dataset({name: (dims, columns[name]) for name in names})
         data = data.assign_coords(labels.carried_coordinates(carried, "cell", {*_MOMENTS, *names}))
         if "cell" not in data.coords:
@@ -239,13 +248,13 @@ class Moments(Spectrum):
         return not _are_skew(fluxes, _axes(columns, fluxes)).any()
 
     def largest_density(self) -> float:
-        return self._largest_of(f"n_{species}" for species in SPECIES)
+        return self._largest_of([*(f"n_{species}" for species in SPECIES), *EQUILIBRIA])
 
     def profiles(self, index: Mapping[str, Array]) -> Profiles:
         columns = _filled({str(name): self._rows(str(name), index) for name in self.data.data_vars})
         fluxes = _flux_vectors(columns)
         axes = _axes(columns, fluxes)
-        given = {name: columns[name] for name in RATES if name in columns}
+        given = {name: columns[name] for name in (*_PER_GROUP, *EQUILIBRIA) if name in columns}
         breaks = [np.tile([-1.0, 1.0], (len(axes), 1))]
         for species, flux in fluxes.items():
             along, across = (flux * axes).sum(axis=2), np.linalg.norm(np.cross(flux, axes), axis=2)

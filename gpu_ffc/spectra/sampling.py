@@ -22,7 +22,7 @@ def _energy_groups(beams: Columns) -> list[Array]:
     if "energy" in beams:
         group = np.unique(beams["energy"][order], return_inverse=True)[1]
     else:
-        group = ranks_within(beams["velocity"][order]) if "damping" in beams else 0 * order
+        group = ranks_within(beams["velocity"][order]) if set(RATES) & set(beams) else 0 * order
     return [order[places] for _, places in groups_of(group)]
 
 
@@ -40,7 +40,7 @@ def _as_cells(beams: Columns) -> Columns | None:
         table[name] = density = np.add.reduceat(beams[name] * beams["width"], first) / widths
         if not weighted and np.abs(np.diff(density)).sum() > _MOST_VARIATION * density.max():
             return None
-    return table | {name: beams[name][first] for name in RATES if name in beams}
+    return table | {name: beams[name][first] for name in (*RATES, "energy") if name in beams}
 
 
 def sampled_continuum(profiles: Profiles) -> list[tuple[Array, Profiles]]:

@@ -55,7 +55,8 @@ class Table(Spectrum):
     suffices for equal damping rates. The points are interpolated smoothly, unless `weight` makes
     them a quadrature to be used as it is. With `cell_averages` they are averages over angular
     cells. `damping` and `damping_bar` are rates in 1/s; without the second, antineutrinos get
-    alpha times the first.
+    alpha times the first. The `absorption` and `equilibrium` keywords are those of `simulate`, with
+    the equilibria as densities per unit cos θ.
 
     `groups` holds the energies, in MeV, of energy groups. The arrays are then (groups, points)
     or (spectra, groups, points), and a rate may also be one number for each group.
@@ -75,10 +76,18 @@ class Table(Spectrum):
         weight: ArrayLike | None = None,
         damping: ArrayLike | None = None,
         damping_bar: ArrayLike | None = None,
+        absorption: ArrayLike | None = None,
+        absorption_bar: ArrayLike | None = None,
+        absorption_x: ArrayLike | None = None,
+        equilibrium: ArrayLike | None = None,
+        equilibrium_bar: ArrayLike | None = None,
+        equilibrium_x: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         cell_averages: bool = False,
     ) -> None:
-        given = (cos_theta, nue, nuebar, nux, nuxbar, eln, weight, damping, damping_bar)
+        given = [cos_theta, nue, nuebar, nux, nuxbar, eln, weight, damping, damping_bar]
+        given += [absorption, absorption_bar, absorption_x]
+        given += [equilibrium, equilibrium_bar, equilibrium_x]
         arrays = {
             name: points.as_numbers(name, values)
             for name, values in zip(COLUMNS, given, strict=False)
@@ -165,7 +174,8 @@ class Table(Spectrum):
     def _curve_profiles(self, columns: Columns, key: Array) -> Profiles:
         """`columns` has a row for each distinct spectrum."""
         groups, count = self.data.sizes.get(GROUP, 1), len(columns["cos_theta"])
-        rows = {n: c.reshape(count, groups, -1) for n, c in columns.items() if n != "energy"}
+        shape = columns["cos_theta"].reshape(count, groups, -1).shape
+        rows = {n: np.broadcast_to(c.reshape(count, groups, -1), shape) for n, c in columns.items()}
 
         def tables(spectrum: int) -> list[Columns]:
             present = np.isfinite(rows["cos_theta"][spectrum])
@@ -203,7 +213,8 @@ class Beams(Table):
 
     Each beam has a velocity along the axis and a number density of each species. Velocities may
     repeat; one beam of velocity 0 is the isotropic gas. `damping` and `damping_bar` are each
-    beam's own rates, in 1/s, and `groups` is each beam's energy, in MeV.
+    beam's own rates, in 1/s, as are the `absorption` keywords. The `equilibrium` keywords are each
+    beam's densities, and `groups` is its energy, in MeV.
     """
 
     kind = "beams"
@@ -218,6 +229,12 @@ class Beams(Table):
         nuxbar: ArrayLike | None = None,
         damping: ArrayLike | None = None,
         damping_bar: ArrayLike | None = None,
+        absorption: ArrayLike | None = None,
+        absorption_bar: ArrayLike | None = None,
+        absorption_x: ArrayLike | None = None,
+        equilibrium: ArrayLike | None = None,
+        equilibrium_bar: ArrayLike | None = None,
+        equilibrium_x: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> None:
         super().__init__(
@@ -228,5 +245,11 @@ class Beams(Table):
             nuxbar=nuxbar,
             damping=damping,
             damping_bar=damping_bar,
+            absorption=absorption,
+            absorption_bar=absorption_bar,
+            absorption_x=absorption_x,
+            equilibrium=equilibrium,
+            equilibrium_bar=equilibrium_bar,
+            equilibrium_x=equilibrium_x,
             groups=groups,
         )

@@ -9,12 +9,22 @@ import xarray as xr
 from gpu_ffc.arrays import Array, Columns
 from gpu_ffc.errors import InputError, caution
 from gpu_ffc.spectra import cell_averages, points
-from gpu_ffc.spectra.base import BY_DIRECTION, DIRECTION, GROUP, POINT, RATES, SPECIES, with_notes
+from gpu_ffc.spectra.base import (
+    BY_DIRECTION,
+    DENSITIES,
+    DIRECTION,
+    EQUILIBRIA,
+    GROUP,
+    POINT,
+    RATES,
+    SPECIES,
+    with_notes,
+)
 from gpu_ffc.spectra.groups import groups_note
 from gpu_ffc.spectra.labels import row_sets
 from gpu_ffc.spectra.limiter import species_and_eln
 
-COLUMNS = ("cos_theta", *SPECIES, "eln", "weight", *RATES, "energy", "cell_width")
+COLUMNS = ("cos_theta", *SPECIES, "eln", "weight", *RATES, *EQUILIBRIA, "energy", "cell_width")
 _NOTABLE_DIFFERENCE = 0.01  # of the ELN; growth rates move by about as much or more
 
 
@@ -61,7 +71,7 @@ def _as_cell_averages(group: Rows, notes: list[str]) -> Columns:
             "with the weights as widths, cos_theta = {} is not in its cell; drop the weights"
         )
         points.refuse_where(outside, v, group.locate, complaint)
-        for name in {*SPECIES, "eln"} & set(columns):  # each cell keeps weight × density
+        for name in set(DENSITIES) & set(columns):  # each cell keeps weight × density
             columns[name] = columns[name] * weight.sum() / 2
     else:
         edges, kind = cell_averages.cell_edges(v)
@@ -129,7 +139,11 @@ def tabulate(tables: Sequence[Rows], *, as_beams: bool, averages: bool) -> xr.Da
     """One spectrum for each table, along the dimension `spectrum`."""
     spectra, notes = [], list[str]()
     for table in map(_checked, tables):
-        if differ := (set(table.columns) ^ set(tables[0].columns)) & {"weight", *RATES}:
+        if differ := (set(table.columns) ^ set(tables[0].columns)) & {
+            "weight",
+            *RATES,
+            *EQUILIBRIA,
+        }:
             raise InputError(
                 f"{table.locate(None)}: {min(differ)} must be given for all spectra of a run or "
                 "for none"

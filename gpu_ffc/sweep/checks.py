@@ -54,6 +54,12 @@ def require_alpha_to_vary(sweep: Sweep) -> None:
     given = sweep.spectrum.data.data_vars
     if "eln" in given:
         raise InputError("a critical alpha needs nue and nuebar; eln alone is not enough")
+    if (
+        "damping" in sweep.parameters
+        and sweep.is_extended
+        and not sweep.parameters["damping"].any()
+    ):
+        raise InputError("a critical alpha scales `damping`, which is 0 here")
     if "damping_bar" in given:
         raise InputError(
             "a critical alpha varies the antineutrinos' rate, so it conflicts with the spectrum's "

@@ -47,6 +47,7 @@ def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
     rate = (np.abs(gas.eln) * grid.width).sum(axis=1) + np.maximum(
         gas.damping, gas.damping_bar
     ).max(axis=(1, 2))
+    rate += np.abs(sample.wavenumber) + sample.largest_vacuum
     steps = (
         np.full(rate.size, _STEPS_TO_SETTLE) if settings.until_settled else rate * settings.t_end
     )
@@ -65,12 +66,13 @@ def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
             f"{remedy}, or raise `max_steps`"
         )
 
-    equal = sample.equal_rates
+    equal = sample.equal_rates & (sample.extension is None)
     nodes = settings.bins or (grid.velocity.shape[1] if sample.own_grid else 0)
     beams = np.where(equal, nodes or _AUTO_BEAMS[True], 2 * nodes or _AUTO_BEAMS[False])
     tracers = 2 * (nodes or settings.common_grid.size) if settings.needs_tracers else 0
-    beams, tracers = sample.groups * beams, sample.groups * tracers
-    history = settings.samples * (_HISTORY_BYTES + 48 * tracers)
+    lines = sample.groups * sample.parts_per_species
+    beams, tracers = lines * beams, lines * tracers
+    history = settings.samples * (_HISTORY_BYTES + 48 * tracers) * (2 if sample.extension else 1)
     if history > limits.MEMBER_HISTORY_BYTES:
         raise InputError(
             f"one member's samples need {format_bytes(history)}, over the limit of "

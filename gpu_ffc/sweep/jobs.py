@@ -50,6 +50,12 @@ def simulation_job(spectrum: Spectrum, request: Request) -> Job:
     cost = simulation_cost(sweep, settings)
 
     recorded = variables.SIMULATION | _unless_taken(sweep, variables.ENDING, settings.until_settled)
+    if sweep.is_extended:
+        recorded |= _unless_taken(sweep, variables.DENSITIES)
+    if sweep.mixes.any() and "matter" in sweep.parameters:
+        recorded |= _unless_taken(sweep, variables.DENSE_MATTER)
+    if sweep.searches_k:
+        recorded |= _unless_taken(sweep, variables.FASTEST)
     time = ("time over end_time", "1") if settings.until_settled else ("time", "s")
     axes = _axis("time", settings.times, *time)
     if settings.vectors:
@@ -64,7 +70,8 @@ def simulation_job(spectrum: Spectrum, request: Request) -> Job:
         recorded |= variables.angular_variables(settings.angular, "cos_theta")
         axes |= _axis("cos_theta", settings.common_grid, "velocity along the axis")
     frame = sweep.frame.assign_coords(axes).assign_attrs(settings.attrs, kind="simulation")
-    return Job(sweep, frame, recorded, SimulationWork(settings), cost, request.placement)
+    work = SimulationWork(settings, sweep.searches_k, "eln" not in spectrum.data.data_vars)
+    return Job(sweep, frame, recorded, work, cost, request.placement)
 
 
 def stability_job(spectrum: Spectrum, request: Request) -> Job:

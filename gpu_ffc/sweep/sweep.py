@@ -10,11 +10,19 @@ from gpu_ffc import limits, units
 from gpu_ffc.arrays import Array
 from gpu_ffc.errors import InputError, caution
 from gpu_ffc.gas.population import Population
-from gpu_ffc.options import DEFAULT_ALPHA, DEFAULT_DAMPING, DEFAULT_MU, Command, Physics
+from gpu_ffc.options import (
+    DEFAULT_ALPHA,
+    DEFAULT_DAMPING,
+    DEFAULT_MU,
+    DEFAULT_SEED,
+    Command,
+    Physics,
+)
 from gpu_ffc.parameters import as_parameter, require, with_coordinates
 from gpu_ffc.spectra.base import POINT, WITHIN, Spectrum, rows_of
 from gpu_ffc.spectra.storage import stored_form
-from gpu_ffc.variables import PARAMETERS, RESERVED_NAMES
+from gpu_ffc.sweep import extensions
+from gpu_ffc.variables import FURTHER_PARAMETERS, PARAMETERS, RESERVED_NAMES
 
 _LARGEST_COUPLING = 1e18  # 1/s; nuclear matter would give 1e17
 _LEAST_MU = 1e-100  # 1/s; products of smaller rates would underflow
@@ -34,8 +42,10 @@ def _coupling(spectrum: Spectrum, physics: Physics) -> tuple[xr.DataArray, float
     if unit:
         mu = units.SQRT2_FERMI_CONSTANT * unit * reference
     strength = as_parameter("mu", DEFAULT_MU if mu is None else mu, units.rate)
-    require("mu", strength, strength.values > 0, "positive")
-    require("mu", strength, strength.values >= _LEAST_MU, f"at least {_LEAST_MU:g}")
+    # With a vacuum term there is something to compute even if neutrinos do not interact.
+    is_off = (strength.values == 0) & (physics.mass_splitting is not None)
+    require("mu", strength, is_off | (strength.values > 0), "positive")
+    require("mu", strength, is_off | (strength.values >= _LEAST_MU), f"at least {_LEAST_MU:g}")
 
     coupling = float(strength.max()) * largest / reference
     if coupling > _LARGEST_COUPLING:
@@ -55,9 +65,16 @@ def _coupling(spectrum: Spectrum, physics: Physics) -> tuple[xr.DataArray, float
 def _rates(spectrum: Spectrum, physics: Physics, mu: float | None) -> dict[str, xr.DataArray]:
     """Damping and alpha, unless the spectrum brings its own rates."""
     given = spectrum.data.data_vars
-    rates = {}
+    rates, damping = {}, 0.0 if extensions.absorbs(spectrum, physics) else DEFAULT_DAMPING
+    if (
+        physics.alpha is not None
+        and physics.damping is None
+        and not damping
+        and "damping" not in given
+    ):
+        caution("`alpha` scales only `damping`, which is 0 here; see `absorption_bar`")
     for name, value, default, column, convert in (
-        ("damping", physics.damping, DEFAULT_DAMPING, "damping", partial(units.rate, mu=mu)),
+        ("damping", physics.damping, damping, "damping", partial(units.rate, mu=mu)),
         ("alpha", physics.alpha, DEFAULT_ALPHA, "damping_bar", units.plain),
     ):
         if column not in given:
@@ -82,6 +99,24 @@ def _rates(spectrum: Spectrum, physics: Physics, mu: float | None) -> dict[str, 
     return rates
 
 
+def _seed(physics: Physics, mixes: xr.DataArray) -> xr.DataArray:
+    """Mixing is a seed of its own, and sets the time of onset."""
+    if physics.seed is DEFAULT_SEED and mixes.any():
+        return xr.DataArray(0.0) if mixes.all() else xr.where(mixes, 0.0, DEFAULT_SEED)
+    tilt = as_parameter("seed", physics.seed)
+    usable = (tilt.values == 0) | ((tilt.values >= 1e-100) & (tilt.values <= 1))
+    require("seed", tilt, usable, "zero or from 1e-100 to 1")
+    return tilt
+
+
+def _wavenumber(physics: Physics, mu: float | None) -> xr.DataArray:
+    if "fastest" in str(physics.wavenumber):
+        raise InputError("`wavenumber` is either fastest or numbers, not both in one list")
+    k = as_parameter("wavenumber", physics.wavenumber, partial(units.rate, mu=mu))
+    require("wavenumber", k, np.abs(k.values) <= limits.RATE, f"within ±{limits.RATE:g}")
+    return k
+
+
 class Sweep:
     """Members are numbered in row-major order over `dims`."""
 
@@ -95,21 +130,30 @@ class Sweep:
         strength, self._reference_density, unit = _coupling(spectrum, physics)
         self.mu = strength.item() if strength.size == 1 else None  # for quantities in units of μ
 
+        further = extensions.further_parameters(spectrum, physics, self.mu)
+        with_coordinates(xr.Dataset(), further)  # refuses those that do not fit together
+        self.mixes = extensions.mixes(further)
         parameters = _rates(spectrum, physics, self.mu)
         if command == "run":
-            parameters["seed"] = tilt = as_parameter("seed", physics.seed)
-            usable = (tilt.values == 0) | ((tilt.values >= 1e-100) & (tilt.values <= 1))
-            require("seed", tilt, usable, "zero or from 1e-100 to 1")
+            parameters["seed"] = _seed(physics, self.mixes)
         parameters["mu"] = strength
-        self.searches_k = units.is_word(physics.wavenumber, "fastest")
-        if command == "stability" and not self.searches_k:
-            if "fastest" in str(physics.wavenumber):
-                raise InputError("`wavenumber` is either fastest or numbers, not both in one list")
-            parameters["wavenumber"] = k = as_parameter(
-                "wavenumber", physics.wavenumber, partial(units.rate, mu=self.mu)
+        self.searches_k = has_wave = units.is_word(physics.wavenumber, "fastest")
+        if not self.searches_k:
+            k = _wavenumber(physics, self.mu)
+            has_wave = bool(k.any())
+            if command == "stability" or has_wave or k.dims:
+                parameters["wavenumber"] = k
+        if (has_wave := has_wave and command == "run") and self.mixes.any():
+            raise InputError(
+                "`wavenumber` conflicts with `mixing_angle`: mixing makes a homogeneous coherence, "
+                "so no single wave is a solution"
             )
-            require("wavenumber", k, np.abs(k.values) <= limits.RATE, f"within ±{limits.RATE:g}")
-        self._lay_out(parameters)
+        self.is_extended = bool(further) or has_wave or extensions.absorbs(spectrum, physics)
+        self.parameters = parameters | further
+        if command == "run" and parameters["seed"].dims and physics.seed is DEFAULT_SEED:
+            # It follows the mixing angle, and must not bring that dimension forward.
+            self.parameters["seed"] = self.parameters.pop("seed")
+        self._lay_out(self.parameters)
         if self.searches_k:
             self.frame.attrs["wavenumber"] = "fastest"
         if unit:
@@ -119,9 +163,12 @@ class Sweep:
         frame = stored_form(self.spectrum)
         theirs = {*frame.dims, *frame.coords}
         for name, parameter in parameters.items():
-            theirs |= {*parameter.dims, *parameter.coords} - {name}
-            parameter.attrs = dict(zip(("units", "long_name"), PARAMETERS[name], strict=True))
-        if clash := theirs & RESERVED_NAMES:
+            own = {name, *(FURTHER_PARAMETERS if name == "seed" else ())}
+            theirs |= {*parameter.dims, *parameter.coords} - own
+            parameter.attrs = dict(
+                zip(("units", "long_name"), (PARAMETERS | FURTHER_PARAMETERS)[name], strict=True)
+            )
+        if clash := theirs & {*RESERVED_NAMES, *parameters}:
             raise InputError(
                 f"the name {min(map(str, clash))!r} has its own meaning in results; choose another"
             )
@@ -152,18 +199,21 @@ class Sweep:
         index = dict(zip(self.dims, places, strict=True)) or {"": members}
 
         def column(name: str, default: float) -> Array:
-            if name not in self.frame.coords:
+            if name not in self.parameters:
                 return np.full(members.size, default)
             return np.array(rows_of(self.frame.variables[name], index))
 
         return Population(
             profiles=self.spectrum.profiles(index),
-            coupling=column("mu", 0.0) / self._reference_density,
+            coupling=np.maximum(column("mu", 0.0), _LEAST_MU) / self._reference_density,
             damping=column("damping", 0.0),
             alpha=column("alpha", 1.0),
             seed=column("seed", 0.0),
             wavenumber=column("wavenumber", 0.0),
             rate_scale=np.ones(members.size),
+            extension=extensions.extension_of(self.spectrum, self.parameters, column)
+            if self.is_extended
+            else None,
         )
 
     def sample(self, count: int = 64) -> Population:

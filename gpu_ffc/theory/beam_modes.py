@@ -1,7 +1,7 @@
 """All eigenfrequencies of a list of beams, however many, and however weak their damping.
 
-The beams obey Ω Sᵢ = dᵢ Sᵢ − Σⱼ wⱼ (1 − vᵢvⱼ) Sⱼ, with the poles dᵢ = κvᵢ − iΓᵢ. The n
-eigenvalues are the roots of the polynomial Π(Ω − dᵢ) f(Ω), where f is the dispersion function.
+The beams obey Ω Sᵢ = dᵢ Sᵢ − Σⱼ wⱼ (1 − vᵢvⱼ) Sⱼ, with the poles dᵢ = κvᵢ + shiftᵢ − iΓᵢ.
+The n eigenvalues are the roots of the polynomial Π(Ω − dᵢ) f(Ω), with f the dispersion function.
 Aberth's iteration finds all of them together, at a cost of n² rather than a matrix's n³.
 
 Each root is held as its offset from the nearest pole. Growth at the scale of Γ then keeps its
@@ -30,6 +30,7 @@ class Poles:
     velocity: Array  # (members, beams)
     weight: Array
     damping: Array
+    shift: Array
     slope: Array  # (members,): κ
     # (members,). Rings break axial symmetry as beams of weight −w (1 − v²)/2 with no vᵢvⱼ term.
     breaking: Array
@@ -38,7 +39,8 @@ class Poles:
         """vⱼ − vₐ and dₐ − dⱼ, from each chosen pole a to all of its member's: (chosen, beams)."""
         ahead = self.velocity[member] - self.velocity[member, anchor, None]
         gap = np.empty(ahead.shape, complex)
-        gap.real = -self.slope[member, None] * ahead
+        shift = self.shift[member, anchor, None] - self.shift[member]
+        gap.real = shift - self.slope[member, None] * ahead
         gap.imag = self.damping[member] - self.damping[member, anchor, None]
         return ahead, gap
 
@@ -121,6 +123,6 @@ def eigenfrequencies(poles: Poles) -> tuple[Array, Array, Array]:
         anchor, offset, active = new_anchor, new_offset, np.concatenate(going)
         if not active.size:
             break
-    at_poles = poles.slope[:, None] * poles.velocity - 1j * poles.damping
+    at_poles = poles.slope[:, None] * poles.velocity + poles.shift - 1j * poles.damping
     converged = np.bincount(active // beams, minlength=count) == 0
     return np.take_along_axis(at_poles, anchor, 1) + offset, noise, converged

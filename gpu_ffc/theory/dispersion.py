@@ -2,7 +2,9 @@
 
 With u = (1, v), η = diag(1, −1, −1, −1) and κ = k − D₁ᶻ along the polar axis, the modes solve
 
-    det[1 + η M] = 0,    M = Σ w u uᵀ / (Ω − κ·v + iΓ).
+    det[1 + η M] = 0,    M = Σ w u uᵀ / (Ω − κ·v ± ω cos 2θ + iΓ),
+
+with the upper sign for neutrinos.
 
 If the gas is symmetric about that axis, this splits into two relations between the integrals Iₙ:
 
@@ -65,6 +67,10 @@ class Dispersion:
         return replace(self, terms=self.terms.undamped)
 
     @property
+    def bare(self) -> "Dispersion":
+        return replace(self, terms=self.terms.bare)
+
+    @property
     def has_axis(self) -> bool:
         return bool(self.terms.weight.shape[1] == 1)
 
@@ -93,6 +99,20 @@ class Dispersion:
         return self.rate_spread <= 1e-12 * self.least_damping
 
     @cached_property
+    def largest_shift(self) -> Array:
+        return self.terms.largest_shift[self.gas]
+
+    @cached_property
+    def spread(self) -> Array:
+        """How far the rates and vacuum frequencies of beams with one velocity differ."""
+        return self.rate_spread + 2 * self.largest_shift
+
+    @cached_property
+    def is_fast_only(self) -> Array:
+        """Whether they do not differ. Then there is no collisional or slow mode."""
+        return self.uniform_damping & (self.largest_shift == 0)
+
+    @cached_property
     def typical_frequency(self) -> Array:
         """The scale of the root search: the continuum's width, or a floor where it has none."""
         return np.maximum(np.abs(self.slope), 0.02 * self.strength)
@@ -100,8 +120,8 @@ class Dispersion:
     @cached_property
     def resolution(self) -> Array:
         """The smallest difference in Ω that is not rounding."""
-        scale = self.strength + np.abs(self.slope)
-        by_rates = np.where(self.uniform_damping, np.inf, _RESOLUTION_OF_RATES * self.rate_spread)
+        scale = self.strength + np.abs(self.slope) + self.largest_shift
+        by_rates = np.where(self.is_fast_only, np.inf, _RESOLUTION_OF_RATES * self.spread)
         finest = np.clip(by_rates, _FINEST_RESOLUTION * scale, _RESOLUTION * scale)
         return finest + 1e-13 * self.least_damping + 1e-99
 
@@ -109,7 +129,7 @@ class Dispersion:
     def _factorises(self) -> Array:
         """With one damping rate and k = 0, the axisymmetric one is (Ω + iΓ + D₀) I₁ / D₁ = 0."""
         has_flux = np.abs(self.slope) > 1e-4 * self.strength
-        return self.uniform_damping & (self.slope == -self.lepton_flux) & has_flux
+        return self.is_fast_only & (self.slope == -self.lepton_flux) & has_flux
 
     @cached_property
     def _reduction_pole(self) -> Array:
@@ -151,10 +171,10 @@ class Dispersion:
 
     @cached_property
     def _at_unit_slope(self) -> "Dispersion":
-        return replace(self.undamped, slope=np.ones(len(self)))
+        return replace(self.bare, slope=np.ones(len(self)))
 
     def slopes_with_phase_velocity(self, member: Array, velocity: Array) -> Array:
-        """The complex κ at which the undamped gas has a mode Ω = κ × velocity: (points, roots).
+        """The complex κ at which the bare gas has a mode Ω = κ × velocity: (points, roots).
 
         M is then a matrix of the velocity alone over κ, so these are the eigenvalues of −ηMκ.
         """

@@ -15,8 +15,8 @@ from gpu_ffc.theory.modes import find_modes
 
 # κ over the line's scale. Collisional modes change on the scale of κ itself.
 _GRID = np.outer([-1, 1], 2.0 ** np.arange(-5, 3.5, 0.75)).ravel()
-# With unequal rates it goes on down to a tenth of their difference. Modes whose frequency is no
-# larger than the rates can grow fastest there.
+# With unequal rates or a vacuum term, it goes on down to a tenth of those. Modes whose frequency
+# is no larger than the rates can grow fastest there.
 _SMALL = np.outer([-1, 1], 2.0**-5 / 3.0 ** np.arange(1, 26)).ravel()
 _WORTH_REFINING = 0.3  # of the highest sample; a peak is rarely sampled that far below its top
 # A peak is found once its neighbours are this close to it in height, so that a parabola fits,
@@ -61,10 +61,10 @@ def _sampled(lines: Dispersion, line: Array, slope: Array, decaying: Array) -> _
 def _first_slopes(lines: Dispersion, bands: Bands, searched: Array) -> tuple[Array, Array]:
     edges = edge_slopes(lines)
     # √(μ ΔΓ) is the one frequency of a gas whose species cancel.
-    scale = np.median(np.abs(edges), axis=1) + np.sqrt(lines.strength * lines.rate_spread)
+    scale = np.median(np.abs(edges), axis=1) + np.sqrt(lines.strength * lines.spread)
     scale = np.maximum(scale, np.abs(lines.lepton_number))
     small = scale[:, None] * _SMALL
-    small[(np.abs(small) < 0.1 * lines.rate_spread[:, None]) | lines.uniform_damping[:, None]] = 0
+    small[(np.abs(small) < 0.1 * lines.spread[:, None]) | lines.is_fast_only[:, None]] = 0
     slopes = np.column_stack([0 * scale, -lines.lepton_flux, scale[:, None] * _GRID, small, edges])
     used = np.isfinite(slopes) & searched[:, None]
     used[:, 1] = True  # every line has its sample at k = 0
@@ -110,7 +110,7 @@ def _closer(lines: Dispersion, samples: _Samples, owner: Array) -> tuple[Array, 
 def find_fastest(lines: Dispersion, owner: Array, bands: Bands, has_crossing: Array) -> Fastest:
     """`owner` says whose each line is, counting from 0. `has_crossing` has one entry per line."""
     # With one damping rate and no crossing, no mode outlasts the continuum at any k.
-    searched = has_crossing | ~lines.uniform_damping
+    searched = has_crossing | ~lines.is_fast_only
     decaying = np.zeros(len(lines), bool)
     samples = _sampled(lines, *_first_slopes(lines, bands, searched), decaying)
     # Where nothing grows, the mode that decays most slowly may yet grow between the samples.

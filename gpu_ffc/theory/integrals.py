@@ -1,6 +1,6 @@
 """The integrals of the dispersion relation,
 
-    Iₙ(Ω) = Σ_species ∫ dv w(v) vⁿ / (Ω − κv + iΓ(v)),    n = 0, 1, 2.
+    Iₙ(Ω) = Σ_species ∫ dv w(v) vⁿ / (Ω − κv − shift + iΓ(v)),    n = 0, 1, 2.
 
 On a panel the denominator is linear in v and w is a polynomial, so the integral is known in
 closed form however close Ω comes to the continuum. No grid of v enters, and so none of a
@@ -39,7 +39,7 @@ def _closed_form(segments: Segments, term: Array, z: Array) -> Array:
 
 def _sums_over_nodes(terms: Terms, term: Array, slope: Array, omega: Array) -> Array:
     v = terms.velocity[term, None]
-    real = omega.real[:, None, None] - slope[:, None, None] * v
+    real = omega.real[:, None, None] - terms.shift[term, None] - slope[:, None, None] * v
     imag = omega.imag[:, None, None] + terms.damping[term, None]
     factor = terms.weight[term] / (real * real + imag * imag)
     sums = np.empty((*factor.shape[:2], 3), complex)
@@ -55,7 +55,9 @@ def _some_integrals(terms: Terms, gas: Array, slope: Array, omega: Array) -> Arr
     parts = np.empty((term.size, terms.weight.shape[1], 3), complex)
     near = np.zeros(term.size, bool)
     if panel := terms.segments:
-        offset = omega - slope * panel.centre[term] + 1j * panel.damping[term]
+        offset = (
+            omega - terms.shift[term, 0] - slope * panel.centre[term] + 1j * panel.damping[term]
+        )
         half = slope * panel.half[term] - 1j * panel.tilt[term]
         near = np.abs(offset - half) + np.abs(offset + half) < _NEAR_SUM_OF_DISTANCES * np.abs(half)
         offset, half = offset[near], half[near]

@@ -65,24 +65,29 @@ def _modes_of_continuum(dispersion: Dispersion, decaying: Array | bool) -> tuple
     return omega, complete
 
 
-def _distinct_beams(dispersion: Dispersion) -> tuple[Array, Array, Array, Array]:
-    """Member, velocity, weight and damping, with beams that move alike added up."""
+def _distinct_beams(dispersion: Dispersion) -> list[Array]:
+    """Member, weight, velocity, damping and shift, with beams that move alike added up."""
     terms = dispersion.terms
     member, term = terms.of(dispersion.gas)
     member = member.repeat(terms.velocity.shape[1])
-    v, w, damping = (array[term].ravel() for array in (terms.velocity, terms.weight, terms.damping))
-    w = np.where(dispersion.breaking[member], w * (v * v - 1) / 2, w)
-    order = np.lexsort((damping, v, member))
-    keys = np.stack([member, v, damping])[:, order]
-    first = np.flatnonzero(np.diff(keys, prepend=np.nan).any(axis=0))
+    w, *keys = (
+        each[term].ravel() for each in (terms.weight, terms.velocity, terms.damping, terms.shift)
+    )
+    w = np.where(dispersion.breaking[member], w * (keys[0] ** 2 - 1) / 2, w)
+    order = np.lexsort((*keys[::-1], member))
+    first = np.flatnonzero(np.diff(np.stack([member, *keys])[:, order], prepend=np.nan).any(axis=0))
     w, chosen = np.add.reduceat(w[order], first), order[first]
-    kept = np.abs(w) > _NEGLIGIBLE_WEIGHT * dispersion.strength[member[chosen]]
-    return member[chosen][kept], v[chosen][kept], w[kept], damping[chosen][kept]
+    kept = np.abs(w) > _NEGLIGIBLE_WEIGHT * _unit_of_beams(dispersion)[member[chosen]]
+    return [member[chosen[kept]], w[kept], *(key[chosen[kept]] for key in keys)]
+
+
+def _unit_of_beams(dispersion: Dispersion) -> Array:
+    return dispersion.strength + dispersion.largest_shift
 
 
 def _modes_of_beams(dispersion: Dispersion, resolution: Array) -> tuple[Array, Array]:
     """The Ω that decay more slowly than the least damped beam, and whether all were found."""
-    member, velocity, weight, damping = _distinct_beams(dispersion)
+    member, weight, velocity, damping, shift = _distinct_beams(dispersion)
     counts = np.bincount(member, minlength=len(dispersion))
     omega = np.full((len(dispersion), max(1, counts.max())), np.nan, complex)
     complete = np.ones(len(dispersion), bool)
@@ -90,13 +95,15 @@ def _modes_of_beams(dispersion: Dispersion, resolution: Array) -> tuple[Array, A
         if not beams:
             continue
         places = (np.cumsum(counts) - counts)[members, None] + np.arange(beams)
-        unit, least = dispersion.strength[members, None], dispersion.least_damping[members, None]
+        unit = _unit_of_beams(dispersion)[members, None]
+        least = dispersion.least_damping[members, None]
         slope = dispersion.slope[members] / unit[:, 0]
         slope = np.where(np.abs(slope) < _LEAST_SLOPE, _LEAST_SLOPE, slope)
         poles = Poles(
             velocity[places],
             weight[places] / unit,
             (damping[places] - least) / unit,
+            shift[places] / unit,
             slope,
             dispersion.breaking[members],
         )
@@ -116,7 +123,7 @@ def find_modes(dispersion: Dispersion, decaying: Array | bool = True) -> Modes:
         resolution = dispersion.resolution
         omega, complete = _modes_of_continuum(dispersion, decaying)
     else:
-        resolution = _BEAM_RESOLUTION * (dispersion.strength + dispersion.least_damping)
+        resolution = _BEAM_RESOLUTION * (_unit_of_beams(dispersion) + dispersion.least_damping)
         omega, complete = _modes_of_beams(dispersion, resolution)
     omega[np.isnan(omega)] = complex(np.nan, np.nan)
     return Modes(

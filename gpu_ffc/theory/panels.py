@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from gpu_ffc.arrays import Array, ragged
+from gpu_ffc.gas.extension import FEEDS
 from gpu_ffc.gas.population import Gas, Population
 
 ORDER = 16  # Gauss nodes per panel; kernels/integrals.h has the same number
@@ -53,7 +54,8 @@ class Panels:
         first = np.searchsorted(self.member, self.member)
         varies = np.zeros(self.member.size, bool)
         gas = self.gas
-        for values in (gas.nue, gas.weight, gas.weight_bar, gas.damping, gas.damping_bar):
+        rates = (gas.damping, gas.damping_bar, *gas.further.values())
+        for values in (gas.nue, gas.weight, gas.weight_bar, *rates):
             level = values[first, :, :1]
             varies |= (np.abs(values - level) > 1e-14 * np.abs(level)).any(axis=(1, 2))
         return np.bincount(self.member, varies) == 0
@@ -108,11 +110,16 @@ def make_panels(population: Population) -> Panels:
     left_over = np.zeros(count)
     for halvings in range(_MOST_HALVINGS + 1):
         gas = population[member].at(centre[:, None] + half[:, None] * _NODES_AND_ENDS)
-        equal = population.equal_rates[member]
+        equal = population.equal_rates[member] & (population.extension is None)
         misfit = np.where(
             equal, _misfit(gas.group_eln), np.maximum(_misfit(gas.weight), _misfit(gas.weight_bar))
         )
         magnitude = np.abs(gas.eln) + 1e-4 * gas.magnitude
+        if population.parts_per_species > 1:
+            feeds = population.coupling[member, None, None] * np.hstack(
+                [gas.further[n] for n in FEEDS]
+            )
+            misfit, magnitude = misfit + _misfit(feeds), magnitude + np.abs(feeds).sum(axis=1)
         size = (magnitude[:, :ORDER] * WEIGHTS).sum(axis=1) * half
         scale = kept_size + np.bincount(member, size, count)
         split = misfit * half > population.profiles.fit_tolerance * scale[member]

@@ -22,7 +22,7 @@ def _locate(
     dispersion: Dispersion, trace: Trace, height: Array, roots: Array, sought: Array, spare: int
 ) -> None:
     """Polish the trace's guesses, `spare` more than roots are sought, and add to `roots`."""
-    edge = np.where(dispersion.uniform_damping, np.abs(dispersion.slope), np.nan)
+    edge = np.where(dispersion.is_fast_only, np.abs(dispersion.slope), np.nan)
     member, guess = trace.guesses(edge)
     ceiling = trace.left.imag[np.searchsorted(trace.member, member)]
     ceiling = ceiling + dispersion.typical_frequency[member] / 2

@@ -1,5 +1,6 @@
 """Whether members are unstable, over the modes and wavenumbers that were asked for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -68,20 +69,30 @@ def _verdicts(parts: list[_Found], has_bands: Array | None) -> Columns:
     unstable = np.sum([part.modes.unstable_count for part in parts], axis=0)
     complete = np.all([part.modes.complete for part in parts], axis=0)
 
+    def grows(members: Array, changed: Callable[[Dispersion], Dispersion]) -> Array:
+        """Which of the chosen members are unstable after this change to their relations."""
+        found = np.zeros(members.size, bool)
+        for part in parts:
+            if (in_doubt := np.flatnonzero(members & ~found)).size:
+                modes = find_modes(changed(part.relation[in_doubt]))
+                found[in_doubt] = modes.unstable_count > 0
+                complete[in_doubt] &= modes.complete
+        return found
+
     # One damping rate only slows growth down, so such a member needs no second search.
-    fast = parts[0].relation.uniform_damping | (False if has_bands is None else has_bands)
-    for part in parts:
-        if (in_doubt := np.flatnonzero((unstable > 0) & ~fast)).size:
-            undamped = find_modes(part.relation[in_doubt].undamped)
-            fast[in_doubt] = undamped.unstable_count > 0
-            complete[in_doubt] &= undamped.complete
+    relation = parts[0].relation
+    fast = relation.is_fast_only | (False if has_bands is None else has_bands)
+    fast |= grows((unstable > 0) & ~fast, lambda each: each.bare)
+    slow = grows((unstable > 0) & ~fast & (relation.largest_shift > 0), lambda each: each.undamped)
     return {
         "growth_rate": growth[fastest],
         "precession_frequency": omega[fastest].real,
         "unstable_modes": unstable,
         "fastest_mode": kind[fastest],
         "instability": np.select(
-            [unstable == 0, fast], [Instability.NONE, Instability.FAST], Instability.COLLISIONAL
+            [unstable == 0, fast, slow],
+            [Instability.NONE, Instability.FAST, Instability.SLOW],
+            Instability.COLLISIONAL,
         ),
         "complete": complete,
         "is_pendulum": (kind <= ModeKind.AXISYMMETRIC).all(axis=0)

@@ -34,6 +34,7 @@ class Terms:
     weight: Array  # (terms, harmonics, ORDER)
     velocity: Array  # (terms, ORDER)
     damping: Array
+    shift: Array  # of the frequency, by the vacuum term; the same across a panel
     segments: Segments | None = None
 
     @cached_property
@@ -87,6 +88,15 @@ class Terms:
         return weighted / np.maximum(self.strength, 1e-300)
 
     @cached_property
+    def largest_shift(self) -> Array:
+        return np.maximum.reduceat(np.abs(self.shift).max(axis=1), self.first)
+
+    @cached_property
+    def bare(self) -> "Terms":
+        """With neither damping nor the vacuum term."""
+        return replace(self.undamped, shift=0 * self.shift)
+
+    @cached_property
     def undamped(self) -> "Terms":
         segments = self.segments
         if segments:
@@ -102,12 +112,12 @@ class Terms:
             polynomials = [segments.coefficients.reshape(rows, -1)]
         else:  # a panel of no width is never near
             panel, polynomials = [np.zeros((rows, 4))], []
-        nodes = [self.velocity, self.damping, self.weight.reshape(rows, -1)]
+        nodes = [self.velocity, self.damping, self.shift, self.weight.reshape(rows, -1)]
         return np.ascontiguousarray(np.column_stack([*panel, *nodes, *polynomials]))
 
 
-def _species_terms(member: Array, gas: Gas, equal_rates: Array) -> tuple[Array, Array, Array]:
-    """Source row, weight and damping of each term. Equal rates need only the species' sum."""
+def _species_terms(member: Array, gas: Gas, equal_rates: Array) -> list[Array]:
+    """Source row, weight, damping and shift of each term. Equal rates need only one species."""
     equal = equal_rates[member]
     row = np.concatenate([np.arange(member.size), np.flatnonzero(~equal)])
     first = np.where(equal[:, None, None], gas.group_eln, gas.weight)
@@ -115,16 +125,15 @@ def _species_terms(member: Array, gas: Gas, equal_rates: Array) -> tuple[Array, 
     damping = np.concatenate([gas.damping, gas.damping_bar[~equal]])
     order = np.argsort(member[row], kind="stable")
     _, groups, points = weight.shape
-    return (
-        np.repeat(row[order], groups),
-        weight[order].reshape(-1, points),
-        damping[order].reshape(-1, points),
-    )
+    shift = gas.further.get("shift")
+    shift = np.zeros_like(damping) if shift is None else np.concatenate([shift, -shift[~equal]])
+    columns = (each[order].reshape(-1, points) for each in (weight, damping, shift))
+    return [np.repeat(row[order], groups), *columns]
 
 
 def continuum_terms(panels: Panels, equal_rates: Array) -> Terms:
     """Γ(v) is taken as a straight line on each panel."""
-    row, weight, damping = _species_terms(panels.member, panels.gas, equal_rates)
+    row, weight, damping, shift = _species_terms(panels.member, panels.gas, equal_rates)
     half = panels.half_width[row]
     weight = weight.reshape(row.size, -1, ORDER) * half[:, None, None]
 
@@ -140,13 +149,20 @@ def continuum_terms(panels: Panels, equal_rates: Array) -> Terms:
         panels.crossings_by_jump(),
     )
     rates = mean[:, None] + tilt[:, None] * NODES
-    return Terms(panels.member[row], weight * WEIGHTS, panels.velocity[row], rates, segments)
+    return Terms(
+        panels.member[row],
+        weight * WEIGHTS,
+        panels.velocity[row],
+        rates,
+        shift[:, :ORDER],
+        segments,
+    )
 
 
 def grid_terms(grid: Grid, gas: Gas, equal_rates: Array) -> Terms:
     """Members on a grid, false modes and all."""
     velocity, width = grid.velocity, grid.width
-    member, weight, damping = _species_terms(np.arange(len(velocity)), gas, equal_rates)
+    member, weight, damping, shift = _species_terms(np.arange(len(velocity)), gas, equal_rates)
     # The last term is filled up with weightless copies of the last beam.
     nodes = velocity.shape[1]
     place = np.arange(nodes + -nodes % ORDER)
@@ -156,4 +172,5 @@ def grid_terms(grid: Grid, gas: Gas, equal_rates: Array) -> Terms:
         ((weight * width[member])[:, beam] * (place < nodes)).reshape(-1, 1, ORDER),
         velocity[member][:, beam].reshape(-1, ORDER),
         damping[:, beam].reshape(-1, ORDER),
+        shift[:, beam].reshape(-1, ORDER),
     )

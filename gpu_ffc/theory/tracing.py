@@ -68,7 +68,7 @@ def _first_points(
     dispersion: Dispersion, members: Array, height: Array, density: int
 ) -> tuple[Array, Array]:
     """Re Ω where tracing starts: across the continuum, then outward until the function is 1."""
-    edge = np.abs(dispersion.slope[members, None])
+    edge = (np.abs(dispersion.slope) + dispersion.largest_shift)[members, None]
     gap = height + dispersion.least_damping
     reach = 6 * dispersion.strength[members, None] + 2 * edge + 2 * gap[members, None]
     start = 0.013 * edge + 1e-6 * reach
@@ -83,7 +83,7 @@ def _first_points(
     terms = dispersion.terms
     owner, term = terms.of(dispersion.gas[members])
     owner = members[owner]
-    frequency = terms.velocity[term].T * dispersion.slope[owner]
+    frequency = terms.velocity[term].T * dispersion.slope[owner] + terms.shift[term].T
     if terms.segments:
         # A jump across zero makes a logarithmic spike, too narrow to be met by chance.
         gas, v = terms.segments.jumps
@@ -91,6 +91,12 @@ def _first_points(
         jumper, v = members[jumper], v[jump]
         extra_member = np.concatenate([owner, owner, jumper])
         extra = np.concatenate([*frequency[[4, -5]], v * dispersion.slope[jumper]])
+        # The vacuum term gives each species and energy group a continuum with edges of its own.
+        shifted = np.flatnonzero(terms.shift[term, 0])
+        whose, shift = np.unique([owner[shifted], terms.shift[term[shifted], 0]], axis=1)
+        edges = shift + np.outer([-1, 1], dispersion.slope[whose.astype(int)])
+        extra_member = np.concatenate([extra_member, np.tile(whose.astype(int), 2)])
+        extra = np.concatenate([extra, edges.ravel()])
     else:  # beams show as separate poles where their spacing exceeds their distance
         spacing = np.abs(np.gradient(frequency, axis=0))
         apart = (spacing > gap[owner]) & (terms.weight[term, 0].T != 0)

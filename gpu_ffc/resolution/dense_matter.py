@@ -1,0 +1,68 @@
+"""Replace mixing in dense matter by the seed that it amounts to.
+
+With mixing, a run takes a step for every radian of λ. But where λ is far above every other rate,
+all that mixing does is to tilt the state of rest away from z, by about θₘ = ω sin 2θ / λ. Measured
+from that state, the gas has no mixing and no matter, and starts tilted the other way. That is
+exact while the tilts are small, and errs by θₘ once they are not.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.backends.batch import ExtendedBatch
+from gpu_ffc.gas.population import Population
+from gpu_ffc.resolution.settings import Settings
+from gpu_ffc.theory.analysis import Analysis
+
+_FAR = 10  # λ over the sum of all other rates. No precession then comes near resonance with it.
+_ITERATIONS = 24  # for the state of rest; each gains a factor of _FAR / 2 or more
+_CHEAP_STEPS = 1e6  # up to this many, the seed stands in only where its error is negligible
+
+
+def equivalent_seed_error(
+    population: Population, analysis: Analysis, settings: Settings, t_end: float
+) -> Array:
+    """A bound on the error in F of using the equivalent seed; NaN where mixing is kept."""
+    terms, matter = analysis.dispersion.terms, np.abs(population.matter)
+    drive = population.mixing_rate
+    feeds = population.coupling * np.abs(analysis.feeds).sum(axis=1)
+    others = terms.strength + feeds + terms.most_damping + population.largest_vacuum
+    is_far = (drive > 0) & (matter >= _FAR * others)
+    tilt = 1.5 * drive / np.where(is_far, matter, np.inf)
+    # In second order, the tilt changes the coupling, and lets damping convert.
+    error = 2 * tilt + 2 * tilt**2 * others * t_end
+    steps = matter * t_end if t_end else np.inf
+    allowed = settings.accuracy * np.where((steps > _CHEAP_STEPS) & (not settings.bins), 0.5, 0.1)
+    # A result whose error bar is too wide is still better than none.
+    is_needed = (matter * t_end > settings.max_steps) & (not settings.bins)
+    return np.where(is_far & ((error <= allowed) | is_needed), error, np.nan)
+
+
+def with_equivalent_seed(batch: ExtendedBatch, chosen: Array) -> ExtendedBatch:
+    """The state of rest has S = Pᶻ h⊥ / (hᶻ + iΓ), with S = Pˣ + iPʸ and h⊥ likewise."""
+    if not chosen.any():
+        return batch
+
+    def per_beam(values: Array) -> Array:
+        return np.repeat(values, batch.sizes)
+
+    def field(state: Array) -> Array:
+        d0, d1 = (batch.member_sums(batch.weight * batch.velocity**n * state) for n in (0, 1))
+        return per_beam(d0) - batch.velocity * per_beam(d1)
+
+    replaced, matter = per_beam(chosen), per_beam(np.where(chosen, batch.matter, 1))
+    across = batch.vacuum * per_beam(batch.sin_2theta) * replaced
+    along = batch.vacuum * per_beam(batch.cos_2theta)
+    precession = np.where(replaced, matter - along + field(batch.is_full) + 1j * batch.damping, 1)
+    at_rest = np.zeros(across.size, complex)
+    for _ in range(_ITERATIONS):
+        at_rest = replaced * batch.is_full * (across + field(at_rest)) / precession
+    return replace(
+        batch,
+        tilt=batch.tilt - at_rest,
+        vacuum=np.where(replaced, along - across**2 / (2 * matter), batch.vacuum),
+        sin_2theta=np.where(chosen, 0, batch.sin_2theta),
+        cos_2theta=np.where(chosen, 1, batch.cos_2theta),
+    )
