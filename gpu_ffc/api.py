@@ -119,7 +119,7 @@ def simulate(
         device: Which GPU.
         threads: How many cores; all that the process may use by default.
         scheduler: The address of a Dask scheduler to compute on.
-        executor: A Dask client or a concurrent.futures.Executor to compute on.
+        executor: A Dask client or cluster, or a concurrent.futures.Executor to compute on.
         output: An HDF5 file that receives members as they finish.
         overwrite: Replace `output`, once the new result is whole.
         resume: Compute only what `output` still lacks.

@@ -1,13 +1,16 @@
 """Which backends work on this machine, and whether they agree with NumPy."""
 
+import platform
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from gpu_ffc.backends import cuda
+from gpu_ffc.backends import cuda_devices
 from gpu_ffc.backends.batch import METHODS, Backend, Batch, Solution, Stepping, joined
 from gpu_ffc.backends.choice import open_backend, usable_cores
 from gpu_ffc.backends.cpu import CpuBackend
@@ -15,14 +18,24 @@ from gpu_ffc.errors import BackendError
 from gpu_ffc.gas.grids import midpoint_grid
 from gpu_ffc.options import Physics
 from gpu_ffc.resolution.beams import make_batch
+from gpu_ffc.resolution.extended_beams import make_extended_batch
 from gpu_ffc.spectra.gaussian import case
 from gpu_ffc.sweep.sweep import Sweep
+from gpu_ffc.theory.compiled import compiled
+from gpu_ffc.units import format_bytes
 
 _AGREEMENT = 1e-7
-# With both species, one in each of the GPU's size classes. Multiples of 8 get the angular filter.
-_CHECKED_BINS = (16, 28, 56, 200, 516)
-_TIMED_BINS = 60
-_TIMED_MEMBERS = {"cuda": 4096, "cpu": 256, "numpy": 8}
+# With both species: a CPU's packed members and every team of a GPU. Multiples of 8 are filtered.
+_CHECKED_BINS = (7, 16, 28, 56, 200, 516)
+_TIMED_BINS = (12, 500)  # as automatic resolution and the paper have them
+_TIMED_BEAMS = {"cuda": 4 * 10**6, "cpu": 3 * 10**4, "numpy": 1000}  # in all members together
+_MOST_TIMED_MEMBERS = 16384
+_FURTHER_TERMS: dict[str, Any] = {
+    "mass_splitting": 0.1,
+    "mixing_angle": 0.1,
+    "energy": 10,
+    "absorption": 1e7,
+}
 _TIMES = np.linspace(0, 1.2e-8, 4)  # through the first dip of Case D, given a large seed
 
 
@@ -32,11 +45,25 @@ class Finding:
     healthy: bool = True
 
 
-def _batch(bins: int) -> Batch:
-    sweep = Sweep(case("D"), Physics(alpha=0.9, seed=1e-3), "run")
-    population, grid = sweep.population(np.zeros(1, int)), midpoint_grid(1, bins)
-    gas, tol = population.at(grid.velocity), np.full(1, 1e-7)
-    return make_batch(population, grid, gas, tol, filtered=bins % 8 == 0)
+def processor_name() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    return next(
+        (line.partition(": ")[2] for line in lines if line.startswith("model name")),
+        platform.processor(),
+    )
+
+
+def _batch(bins: int, extended: bool = False) -> Batch:
+    physics = Physics(alpha=0.9, damping=2.5e6, seed=1e-3, **(_FURTHER_TERMS if extended else {}))
+    population, grid = (
+        Sweep(case("D"), physics, "run").population(np.zeros(1, int)),
+        midpoint_grid(1, bins),
+    )
+    gas, tol, filtered = population.at(grid.velocity), np.full(1, 1e-7), bins % 8 == 0
+    if population.extension:
+        return make_extended_batch(population, population.extension, grid, gas, tol, None, filtered)
+    return make_batch(population, grid, gas, tol, filtered=filtered)
 
 
 def _solve(backend: Backend, batch: Batch, method: str = "rk45") -> Solution:
@@ -44,63 +71,77 @@ def _solve(backend: Backend, batch: Batch, method: str = "rk45") -> Solution:
 
 
 def _answers(backend: Backend) -> np.ndarray:
-    solution = joined(
-        [_solve(backend, _batch(bins), method) for method in METHODS for bins in _CHECKED_BINS]
-    )
-    return np.column_stack(
-        [
-            solution.flux_factor,
-            solution.survival_probability,
-            solution.min_flux_factor,
-            solution.status,
-        ]
-    )
+    rows = []
+    for method, extended in [*((method, False) for method in METHODS), ("rk45", True)]:
+        run = _solve(backend, joined([_batch(bins, extended) for bins in _CHECKED_BINS]), method)
+        rows += [run.flux_factor, run.survival_probability, run.min_flux_factor, run.status]
+    return np.column_stack(rows)
 
 
 def _throughput(backend: Backend) -> str:
-    batch = joined([_batch(_TIMED_BINS)] * _TIMED_MEMBERS[backend.name])
-    started = time.perf_counter()
-    solution = _solve(backend, batch)
-    rate = (batch.sizes * (solution.steps + solution.rejected_steps)).sum() / (
-        time.perf_counter() - started
+    figures = []
+    for bins in _TIMED_BINS:
+        count = int(np.clip(_TIMED_BEAMS[backend.name] // (2 * bins), 1, _MOST_TIMED_MEMBERS))
+        batch, started = _batch(bins)[np.zeros(count, int)], time.perf_counter()
+        solution = _solve(backend, batch)
+        work = (batch.sizes * (solution.steps + solution.rejected_steps)).sum()
+        figures.append(f"{work / (time.perf_counter() - started) / 1e6:,.1f} at {2 * bins} beams")
+    return (
+        f"million beam-steps/s{'' if backend.name == 'cuda' else ' per core'}: {', '.join(figures)}"
     )
-    return f"{rate / 1e6:,.1f} million beam-steps/s{'' if backend.name == 'cuda' else ' per core'}"
 
 
 def _check(title: str, opener: Callable[[], Backend], expected: np.ndarray) -> Finding:
+    """Of something that is there, and so must work."""
     try:
         backend = opener()
-    except BackendError as error:
-        return Finding(f"{title}: not available: {error}")
-    try:
         gap = np.abs(_answers(backend) - expected).max()
-        verdict = (
-            "ok, agrees with numpy to" if gap <= _AGREEMENT else "MISMATCH: differs from numpy by"
-        )
+        agrees = bool(gap <= _AGREEMENT)
+        verdict = "ok, agrees with numpy to" if agrees else "MISMATCH: differs from numpy by"
         return Finding(
-            f"{backend.description}: {verdict} {gap:.1e}; {_throughput(backend)}",
-            bool(gap <= _AGREEMENT),
+            f"{backend.description}: {verdict} {gap:.1e}; {_throughput(backend)}", agrees
         )
     except BackendError as error:
-        return Finding(f"{backend.description}: FAILED: {error}", healthy=False)
+        return Finding(f"{title}: FAILED: {error}", healthy=False)
+
+
+def _examine_gpus(expected: np.ndarray) -> Iterator[Finding]:
+    try:
+        cupy = cuda_devices.import_cupy()
+        devices = cuda_devices.device_properties(cupy)
+    except cuda_devices.UnusableDeviceError as error:
+        yield Finding(f"cuda: FAILED: {error}", healthy=False)
+        return
+    except BackendError as error:
+        yield Finding(f"cuda: not available: {error}")
+        return
+    yield Finding(cuda_devices.software_versions(cupy))
+    for number, device in enumerate(devices):
+        yield Finding(
+            f"device {number}: {device['name']}, compute capability {device['major']}."
+            f"{device['minor']}, {device['multiProcessorCount']} multiprocessors, "
+            f"{format_bytes(device['totalGlobalMem'])}"
+        )
+        yield _check(f"cuda (device {number})", partial(open_backend, "cuda", number), expected)
+    yield Finding(
+        "To report a GPU timing, give all of this output, and the last line of a second run of\n"
+        "  gpu-ffc run --a -0.04:0.12:64 --b 0.1:1:64 --backend cuda\n"
+        "both as it stands and with --bins 1000. The first run compiles."
+    )
 
 
 def examine() -> Iterator[Finding]:
-    yield Finding(f"{usable_cores()} usable CPU cores")
+    yield Finding(f"Python {platform.python_version()} on {platform.platform()}")
+    theory = "compiled" if compiled() else "on NumPy, as its compiled part is missing"
+    yield Finding(f"{usable_cores()} usable CPU cores ({processor_name()}); linear theory {theory}")
     reference = open_backend("numpy")
     expected = _answers(reference)
-    try:
-        devices = range(len(cuda.device_names(cuda.import_cupy())))
-    except BackendError as error:
-        yield Finding(f"cuda: not available: {error}")
-    else:
-        for device in devices:
-            yield _check(f"cuda (device {device})", partial(open_backend, "cuda", device), expected)
+    yield from _examine_gpus(expected)
     try:
         instruction_sets = CpuBackend().instruction_sets
     except BackendError as error:
         yield Finding(f"cpu: not available: {error}")
     else:
         for name in instruction_sets:
-            yield _check("cpu", partial(CpuBackend, name), expected)
+            yield _check(f"cpu ({name})", partial(CpuBackend, name), expected)
     yield Finding(f"numpy: the reference; {_throughput(reference)}")

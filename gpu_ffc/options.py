@@ -30,6 +30,9 @@ DEFAULT_SEED = _NotGiven(1e-6)
 
 
 class DaskClient(Protocol):
+    """Or a cluster object."""
+
+    @property
     def scheduler_info(self) -> object: ...
 
 
@@ -236,7 +239,10 @@ class Placement:
         None, Declaration("Dask scheduler whose workers do the computing.", "ADDRESS")
     )
     executor: Executor | DaskClient | None = _option(
-        None, Declaration("A Dask client or a concurrent.futures.Executor.", interface="python")
+        None,
+        Declaration(
+            "A Dask client or cluster, or a concurrent.futures.Executor.", interface="python"
+        ),
     )
 
 

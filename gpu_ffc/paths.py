@@ -1,5 +1,6 @@
 """Checks on paths, disk and memory, made before any computing."""
 
+import errno
 import glob
 import os
 import re
@@ -8,7 +9,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import filelock
 import h5py
 
 from gpu_ffc.errors import InputError, StorageError
@@ -71,27 +71,6 @@ def writable(option: str, path: str | os.PathLike[str], may_exist: bool) -> Path
 
 
 @contextmanager
-def exclusive(path: Path) -> Iterator[None]:
-    """Keep other runs off this path. The system drops the lock if the process is killed."""
-    lock_path = path.with_name(f"{path.name}.lock")
-    lock = filelock.FileLock(lock_path, timeout=0)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(
-            f"another run is writing {path}; wait for it or choose another `output`"
-        ) from None
-    except OSError as error:
-        raise StorageError(f"cannot lock {path}: {error.strerror}") from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            lock_path.unlink()
-        lock.release()
-
-
-@contextmanager
 def disk_errors(path: Path, advice: str = "") -> Iterator[None]:
     try:
         yield
@@ -119,7 +98,11 @@ def replacing(path: Path) -> Iterator[Path]:
 def try_room(path: Path, size: int) -> None:
     with path.open("wb") as file:
         if hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(file.fileno(), 0, size + _STRUCTURE_BYTES)
+            try:
+                os.posix_fallocate(file.fileno(), 0, size + _STRUCTURE_BYTES)
+            except OSError as error:  # some cluster file systems cannot reserve room at all
+                if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                    raise
 
 
 def require_disk(size: int, path: Path, advice: str) -> None:

@@ -113,7 +113,8 @@ FFC_INLINE bool judge_step(const Problem& problem, const Member& member, Progres
                            const Plan& plan, const Outcome<Model>& outcome) {
   const double h = plan.span;
   const double error_squared =
-      outcome.error_squared / (Model::error_scale_squared(member, now) * member.tol * member.tol);
+      Method::error_squared(outcome.first_error_squared, outcome.last_error_squared) /
+      (Model::error_scale_squared(member, now) * member.tol * member.tol);
 
   if (!(error_squared <= 1 && is_finite(outcome.amplitude_squared))) {
     now.rejected_steps += 1;
@@ -168,41 +169,51 @@ FFC_INLINE bool filter_is_due(const Member& member, Progress& now, double h) {
   return due;
 }
 
+// Acts on the outcome of the step that was planned.
+template <class Model, class Method, class Team>
+FFC_INLINE void conclude(Team& team, const Problem& problem, Count index, Progress& now,
+                         const Plan& plan, const Outcome<Model>& outcome) {
+  const Member& member = problem.members[index];
+  if (plan.purpose == Purpose::STEP) {
+    if (judge_step<Model, Method>(problem, member, now, plan, outcome)) {
+      team.accept();
+      if constexpr (Team::has_filter) {
+        if (filter_is_due<Model>(member, now, plan.span)) {
+          Model::keep(member, now, apply_filter<Model>(team, problem, member));
+        }
+      }
+    }
+    if (now.status == RUNNING && now.steps + now.rejected_steps >= problem.max_steps) {
+      now.status = OUT_OF_STEPS;
+    }
+  } else if (plan.purpose == Purpose::SAMPLE) {
+    const double turn = Model::may_turn(member) ? plan.span * now.frame : 0;
+    write_sample<Model>(team, problem, index * problem.sample_count + now.samples_tried,
+                        outcome.field, now.phase + turn);
+    now.samples_tried += 1;
+  } else if (plan.purpose == Purpose::DIP) {
+    // The side step lands beside the minimum. A parabola gives the minimum itself.
+    const double slope = member.flux_scale * outcome.rise / plan.span;
+    lower_minimum(now,
+                  member.flux_scale * outcome.field.d1z - slope * slope / (2 * now.dip_curvature));
+    now.dip_span = -1;
+  } else {
+    Model::keep(member, now, outcome.field);
+    now.amplitude_squared = now.seed_squared = outcome.amplitude_squared;
+    now.status =
+        is_finite(outcome.amplitude_squared + outcome.lepton_number) ? RUNNING : NON_FINITE;
+  }
+}
+
 // Advances a member by at most `problem.budget` attempts.
 template <class Model, class Method, class Team>
 FFC_INLINE void advance(Team& team, const Problem& problem, Count index, Progress& now) {
   const Member& member = problem.members[index];
   for (Count attempt = 0; attempt < problem.budget && unfinished(now.status); ++attempt) {
     const Plan plan = plan_next(problem, now);
-    const auto stride = Model::stride(member, now, plan.span);
-    const auto outcome = try_step<Model, Method>(team, Model::field(member, now), stride);
-
-    if (plan.purpose == Purpose::STEP) {
-      if (judge_step<Model, Method>(problem, member, now, plan, outcome)) {
-        team.accept();
-        if (filter_is_due<Model>(member, now, plan.span)) {
-          Model::keep(member, now, apply_filter<Model>(team, problem, member));
-        }
-      }
-      if (now.status == RUNNING && now.steps + now.rejected_steps >= problem.max_steps) {
-        now.status = OUT_OF_STEPS;
-      }
-    } else if (plan.purpose == Purpose::SAMPLE) {
-      write_sample<Model>(team, problem, index * problem.sample_count + now.samples_tried,
-                          outcome.field, now.phase + (Model::may_turn(member) ? stride.turn : 0));
-      now.samples_tried += 1;
-    } else if (plan.purpose == Purpose::DIP) {
-      // The side step lands beside the minimum. A parabola gives the minimum itself.
-      const double slope = member.flux_scale * outcome.rise / plan.span;
-      lower_minimum(now, member.flux_scale * outcome.field.d1z -
-                            slope * slope / (2 * now.dip_curvature));
-      now.dip_span = -1;
-    } else {
-      Model::keep(member, now, outcome.field);
-      now.amplitude_squared = now.seed_squared = outcome.amplitude_squared;
-      now.status =
-          is_finite(outcome.amplitude_squared + outcome.lepton_number) ? RUNNING : NON_FINITE;
-    }
+    const auto outcome = try_step<Model, Method>(team, Model::field(member, now),
+                                                 Model::stride(member, now, plan.span));
+    conclude<Model, Method>(team, problem, index, now, plan, outcome);
   }
 }
 

@@ -2,17 +2,20 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
+#include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <memory>
 #include <new>
 #include <string_view>
+#include <type_traits>
+#include <vector>
 
 #if defined(__x86_64__)
 #include <xmmintrin.h>
 #endif
 
-#include "advance.h"
-#include "cpu_team.h"
+#include "cpu_pack.h"
 #include "extended_model.h"
 #include "tableaus.h"
 
@@ -20,42 +23,64 @@ namespace {
 
 using namespace ffc;
 
-// Returns false if there is no memory for the stages.
 template <class Model, class Method, int Width>
-FFC_INLINE bool advance_member(const Problem& problem, Count index) {
+FFC_INLINE void advance_member(const Problem& problem, Count index) {
   using Team = CpuTeam<Model, Width, Method::slots>;
   constexpr std::align_val_t cache_line{64};
   const Member& member = problem.members[index];
-  void* workspace = ::operator new(Team::workspace_bytes(member.beams), cache_line, std::nothrow);
-  if (!workspace) return false;
+  void* workspace = ::operator new(Team::workspace_bytes(member.beams), cache_line);
   Team team(problem, member, workspace);
   Progress now = problem.progress[index];
   advance<Model, Method>(team, problem, index, now);
   problem.progress[index] = now;
   team.save_state();
   ::operator delete(workspace, cache_line);
-  return true;
+}
+
+// Throws std::bad_alloc. With two lanes, packing members gains nothing.
+template <class Model, class Method, int Width>
+FFC_INLINE void advance_range(const Problem& problem, Count first, Count end) {
+  constexpr bool packs = Width > 2 && std::is_same_v<Model, PaperModel>;
+  std::vector<Count> packed;
+  for (Count index = first; index < end; ++index) {
+    if (!unfinished(problem.progress[index].status)) continue;
+    if (packs && is_packed(problem.members[index])) {
+      packed.push_back(index);
+    } else {
+      advance_member<Model, Method, Width>(problem, index);
+    }
+  }
+  if constexpr (packs) {
+    // A pack's step takes as long as its largest member's.
+    std::sort(packed.begin(), packed.end(), [&](Count one, Count other) {
+      return problem.members[one].beams > problem.members[other].beams;
+    });
+    const auto pack = std::make_unique<CpuPack<Model, Method, Width>>();
+    pack->advance_all(problem, packed.data(), packed.data() + packed.size());
+  }
 }
 
 template <class Model, class Method>
 struct Baseline {
-  static bool advance(const Problem& problem, Count index) {
-    return advance_member<Model, Method, 2>(problem, index);
+  static void advance(const Problem& problem, Count first, Count end) {
+    advance_range<Model, Method, 2>(problem, first, end);
   }
 };
 
 #if defined(__x86_64__)
 template <class Model, class Method>
 struct Avx2 {
-  __attribute__((target("avx2,fma"))) static bool advance(const Problem& problem, Count index) {
-    return advance_member<Model, Method, 4>(problem, index);
+  __attribute__((target("avx2,fma")))
+  static void advance(const Problem& problem, Count first, Count end) {
+    advance_range<Model, Method, 4>(problem, first, end);
   }
 };
 
 template <class Model, class Method>
 struct Avx512 {
-  __attribute__((target("avx512f,fma"))) static bool advance(const Problem& problem, Count index) {
-    return advance_member<Model, Method, 8>(problem, index);
+  __attribute__((target("avx512f,fma")))
+  static void advance(const Problem& problem, Count first, Count end) {
+    advance_range<Model, Method, 8>(problem, first, end);
   }
 };
 
@@ -72,7 +97,7 @@ class FlushSubnormals {
 struct FlushSubnormals {};
 #endif
 
-using Kernel = bool (*)(const Problem&, Count);
+using Kernel = void (*)(const Problem&, Count first, Count end);
 
 template <template <class, class> class Built>
 Kernel kernel_of(bool extended, bool dop853) {
@@ -141,11 +166,11 @@ PyObject* advance_members(PyObject*, PyObject* arguments) {
 
   bool allocated = true;
   PyThreadState* const interpreter = PyEval_SaveThread();
-  {
+  try {
     [[maybe_unused]] FlushSubnormals flush;
-    for (Count index = first; index < end && allocated; ++index) {
-      if (unfinished(problem.progress[index].status)) allocated = kernel(problem, index);
-    }
+    kernel(problem, first, end);
+  } catch (const std::bad_alloc&) {
+    allocated = false;
   }
   PyEval_RestoreThread(interpreter);
   if (!allocated) return PyErr_NoMemory();

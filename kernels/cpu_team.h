@@ -36,11 +36,27 @@ FFC_INLINE double lane_sum(const typename Simd<Width>::Lanes& lanes) {
   }
 }
 
+// Component by component: GCC copies a whole struct through the stack in 16-byte pieces.
+template <class Lanes, int N>
+FFC_INLINE void assign(Vec<Lanes, N>& to, const Vec<Lanes, N>& from) {
+  FFC_UNROLLED
+  for (int c = 0; c < N; ++c) to[c] = from[c];
+}
+
+template <class Vector>
+FFC_INLINE Vector copied(const Vector& from) {
+  Vector to;
+  assign(to, from);
+  return to;
+}
+
 template <class Model, int Width, int Slots>
 class CpuTeam {
  public:
   using Lanes = typename Simd<Width>::Lanes;
   using Vector = Vec<Lanes, Model::components>;
+  using Sum = double;
+  static constexpr bool has_filter = true;
   using Constants = Vec<Lanes, Model::step_columns>;
 
   static std::size_t workspace_bytes(Count beams) {
@@ -88,9 +104,9 @@ class CpuTeam {
       return lanes;
     }
 
-    FFC_INLINE Vector state() const { return copy(team.state_[group]); }
-    FFC_INLINE Vector trial() const { return copy(team.trial_[group]); }
-    FFC_INLINE Vector stored(int slot) const { return copy(in_slot(slot)); }
+    FFC_INLINE Vector state() const { return copied(team.state_[group]); }
+    FFC_INLINE Vector trial() const { return copied(team.trial_[group]); }
+    FFC_INLINE Vector stored(int slot) const { return copied(in_slot(slot)); }
     FFC_INLINE void set_trial(const Vector& p) const { assign(team.trial_[group], p); }
     FFC_INLINE void store(int slot, const Vector& p) const { assign(in_slot(slot), p); }
 
@@ -142,17 +158,6 @@ class CpuTeam {
 
  private:
   static Count groups_for(Count beams) { return (beams + Width - 1) / Width; }
-
-  // Component by component: GCC copies a whole struct through the stack in 16-byte pieces.
-  static FFC_INLINE void assign(Vector& to, const Vector& from) {
-    FFC_UNROLLED
-    for (int c = 0; c < Model::components; ++c) to[c] = from[c];
-  }
-  static FFC_INLINE Vector copy(const Vector& from) {
-    Vector to;
-    assign(to, from);
-    return to;
-  }
 
   const Problem& problem_;
   Count first_beam_, beams_, groups_;

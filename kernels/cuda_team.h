@@ -1,8 +1,9 @@
-// The GPU's team: a warp or a block per member.
+// The GPU's team: some lanes of a warp, or a block, for each member.
 //
-// Warp q takes beams 128 q to 128 q + 127, four to a lane, with neighbouring lanes on
-// neighbouring beams. Every size class adds a member's beams in the same order, so a result
-// does not depend on the class that its batch happens to run in.
+// Each lane holds four beams, and neighbouring lanes hold neighbouring beams. A member of up to 16,
+// 32 or 64 beams takes 4, 8 or 16 lanes, and shares its warp. In a larger one, warp q takes beams
+// 128 q to 128 q + 127. Those are added in the same order in every size class, so a result does
+// not depend on the class that it happens to run in.
 #pragma once
 
 #include "lanes.h"
@@ -10,19 +11,22 @@
 
 namespace ffc {
 
-constexpr int WARP = 32, MAX_WARPS = 8, MAX_PER_LANE = 4, MAX_SUMS = 6;
-constexpr int BEAMS_PER_WARP = WARP * MAX_PER_LANE;
+constexpr int WARP = 32, MAX_WARPS = 8, PER_LANE = 4, MAX_SUMS = 6;
+constexpr int BEAMS_PER_WARP = WARP * PER_LANE;
 
 enum Spread { ONE_WARP, ONE_BLOCK, STREAMED };  // STREAMED keeps the stages in global memory
 
-template <class Model, int Slots, int PerLane, Spread How>
+template <class Model, int Slots, Spread How>
 class CudaTeam {
  public:
   using Lanes = double;
+  using Sum = double;
   using Vector = Vec<double, Model::components>;
+  static constexpr bool has_filter = true;
 
-  FFC_INLINE CudaTeam(const Problem& problem, const Member& member)
+  FFC_INLINE CudaTeam(const Problem& problem, const Member& member, int lanes)
       : problem_(problem),
+        lanes_(lanes),
         first_beam_(member.first_beam + first_index()),
         beams_left_(int(member.beams) - first_index()) {}
 
@@ -64,7 +68,7 @@ class CudaTeam {
       if (place >= 0 && place < count) out[place] = value;
     }
 
-    FFC_INLINE int index() const { return first_index() + offset; }
+    FFC_INLINE int index() const { return team.first_index() + offset; }
     FFC_INLINE double along_line(const double* numbers) const { return *numbers; }
 
     FFC_INLINE bool exists() const { return How == STREAMED || offset < team.beams_left_; }
@@ -88,9 +92,9 @@ class CudaTeam {
         for (int offset = start; offset < end; offset += WARP) body(Beam{*this, offset, 0});
       }
     } else {
-      unrolled<0, PerLane>([&](auto held_index) FFC_LAMBDA {
+      unrolled<0, PER_LANE>([&](auto held_index) FFC_LAMBDA {
         constexpr int held = decltype(held_index)::value;
-        body(Beam{*this, held * WARP, held});
+        body(Beam{*this, held * lanes(), held});
       });
     }
   }
@@ -99,12 +103,11 @@ class CudaTeam {
   FFC_INLINE void sum(const double (&partial)[N], double (&total)[N]) {
     static_assert(N <= MAX_SUMS, "the exchange buffer is too small");
 #pragma unroll
-    for (int i = 0; i < N; ++i) {
-      total[i] = partial[i];
+    for (int i = 0; i < N; ++i) total[i] = partial[i];
+#pragma unroll 1
+    for (int distance = lanes() / 2; distance > 0; distance /= 2) {
 #pragma unroll
-      for (int distance = WARP / 2; distance > 0; distance /= 2) {
-        total[i] += __shfl_xor_sync(0xffffffffu, total[i], distance);
-      }
+      for (int i = 0; i < N; ++i) total[i] += __shfl_xor_sync(mask(), total[i], distance);
     }
     if constexpr (How != ONE_WARP) sum_over_warps(total);
   }
@@ -116,7 +119,7 @@ class CudaTeam {
 
   FFC_INLINE void sync() const {
     if constexpr (How == ONE_WARP) {
-      __syncwarp();
+      __syncwarp(mask());
     } else {
       __syncthreads();
     }
@@ -131,22 +134,28 @@ class CudaTeam {
     });
   }
 
-  FFC_INLINE bool leader() const { return threadIdx.x == 0; }
+  FFC_INLINE bool leader() const { return first_index() == 0; }
+
+  // The lanes of the warp that are the team's.
+  FFC_INLINE unsigned mask() const {
+    return 0xffffffffu >> (WARP - lanes()) << (threadIdx.x % WARP - lane());
+  }
 
  private:
   // The trial vector and the first slots are in registers, as far as they fit with no spill. The
   // others are in global memory. gpu_ffc/backends/cuda_source.py reckons the same way.
   static constexpr int MOST_IN_REGISTERS = Model::components == 3 ? 72 : 48;  // doubles
-  static constexpr int FITTING = MOST_IN_REGISTERS / (PerLane * Model::components) - 1;
+  static constexpr int FITTING = MOST_IN_REGISTERS / (PER_LANE * Model::components) - 1;
   static constexpr int SLOTS_IN_REGISTERS = How == STREAMED ? 0 : FITTING;
 
   static FFC_INLINE constexpr bool in_registers(int slot) {
     return How != STREAMED && (slot < SLOTS_IN_REGISTERS || slot == Slots);
   }
 
-  static FFC_INLINE int lane() { return threadIdx.x % WARP; }
+  FFC_INLINE int lanes() const { return How == ONE_WARP ? lanes_ : WARP; }
+  FFC_INLINE int lane() const { return threadIdx.x & (lanes() - 1); }
   static FFC_INLINE int warp() { return How == ONE_WARP ? 0 : threadIdx.x / WARP; }
-  static FFC_INLINE int first_index() { return warp() * BEAMS_PER_WARP + lane(); }
+  FFC_INLINE int first_index() const { return warp() * BEAMS_PER_WARP + lane(); }
 
   // Two buffers take turns, so one barrier is enough: a warp can come back to a buffer only
   // after the next barrier, which every reader of that buffer must have reached.
@@ -174,10 +183,11 @@ class CudaTeam {
   }
 
   const Problem& problem_;
+  int lanes_;         // in each of the team's warps; a power of two
   Count first_beam_;  // the thread's, in the whole batch
   int beams_left_;    // in the member, from that one on
   int turn_ = 0;
-  Vector registers_[PerLane][Slots + 1];
+  Vector registers_[How == STREAMED ? 1 : PER_LANE][Slots + 1];
 };
 
 }  // namespace ffc

@@ -29,6 +29,12 @@ struct ExtendedModel {
     double population_weight;
   };
 
+  // This model's members never share SIMD vectors.
+  template <class>
+  using FieldOf = Field;
+  template <class>
+  using StrideOf = Stride;
+
   static FFC_INLINE Stride stride(const Member& member, const Progress& now, double span) {
     const bool turns = may_turn(member);
     return {span,

@@ -23,9 +23,11 @@ enum Column {
 
 // The moments that drive the motion. Without mixing, D0z only turns all vectors about z, and
 // Progress::frame takes its place.
-struct Moments {
-  double d0x, d0y, d1x, d1y, d1z;
+template <class T>
+struct MomentsOf {
+  T d0x, d0y, d1x, d1y, d1z;
 };
+using Moments = MomentsOf<double>;
 
 struct Member {
   Count first_beam, beams;
@@ -70,6 +72,11 @@ struct Populations {
   double d0z, polarization, excess, polarization_bar, excess_bar;
 };
 
+// Up to 32 / lanes members, from the first on, share a warp.
+struct WarpPlan {
+  Count first_member, members, lanes;
+};
+
 struct Problem {
   const Member* members;
   Progress* progress;
@@ -81,6 +88,7 @@ struct Problem {
   Populations* populations;        // likewise
   // members x sample_count x the components from Z on x tracers, which are a member's last beams
   double* snapshots;
+  const WarpPlan* warps;  // GPU only: what each block of the one-warp class works on
   double* scratch;  // GPU only: the stored vectors that do not fit in registers
   Count total_beams, sample_count, tracers;
   Count max_steps;

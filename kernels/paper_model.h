@@ -7,7 +7,7 @@
 //   Stride                what stays fixed over one step
 //   Derivative<Lanes>     the right-hand side
 //   sample_sums           how many sums over the beams a sample records
-// and the functions below.
+// and the functions below. FieldOf and StrideOf hold doubles, or one SIMD lane for each member.
 #pragma once
 
 #include "lanes.h"
@@ -17,13 +17,18 @@ namespace ffc {
 
 struct PaperModel {
   static constexpr int components = 3, step_columns = 3, field_sums = 5, sample_sums = 2;
-  using Field = Moments;
 
-  struct Stride {
-    double span;     // h
-    double d0_span;  // h * d0_coupling
-    double turn;     // h * frame
+  template <class T>
+  using FieldOf = MomentsOf<T>;
+  using Field = FieldOf<double>;
+
+  template <class T>
+  struct StrideOf {
+    T span;     // h
+    T d0_span;  // h * d0_coupling
+    T turn;     // h * frame
   };
+  using Stride = StrideOf<double>;
 
   static FFC_INLINE Stride stride(const Member& member, const Progress& now, double span) {
     return {span, span * member.d0_coupling, span * now.frame};
@@ -47,8 +52,8 @@ struct PaperModel {
     return fmax(fmax(now.amplitude_squared, DECAYED_SQUARED * now.seed_squared), 1e-250);
   }
 
-  template <class Lanes>
-  static FFC_INLINE void add_error(Lanes& sum, const Stride&, const Vec<Lanes, 3>& e) {
+  template <class Lanes, class T>
+  static FFC_INLINE void add_error(Lanes& sum, const StrideOf<T>&, const Vec<Lanes, 3>& e) {
     sum += mul_add(e[X], e[X], mul_add(e[Y], e[Y], e[Z] * e[Z]));
   }
 
@@ -62,7 +67,8 @@ struct PaperModel {
     partial[4] = mul_add(wv, p[Z], partial[4]);
   }
 
-  static FFC_INLINE Field as_field(const double* total) {
+  template <class T>
+  static FFC_INLINE FieldOf<T> as_field(const T* total) {
     return {total[0], total[1], total[2], total[3], total[4]};
   }
 
@@ -83,7 +89,8 @@ struct PaperModel {
   struct Derivative {
     Lanes d0x, d0y, frame, d1x, d1y, d1z, span;
 
-    FFC_INLINE Derivative(const Field& m, const Stride& s)
+    template <class T>
+    FFC_INLINE Derivative(const FieldOf<T>& m, const StrideOf<T>& s)
         : d0x(s.d0_span * m.d0x - Lanes{}),
           d0y(s.d0_span * m.d0y - Lanes{}),
           frame(s.turn - Lanes{}),

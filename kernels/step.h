@@ -3,7 +3,7 @@
 // A Team is the set of SIMD lanes or GPU threads that share a member's beams. It supplies:
 //   Lanes, Vector          the numbers one thread works on at once; a state made of them
 //   each<Backward>(body)   calls body(beam) for each of the thread's groups of beams
-//   sum(partial, total)    adds up over all beams; every thread gets the same bits
+//   sum(partial, total)    adds up over all beams, to a Sum; every thread gets the same bits
 //   accept()               makes the trial vectors the state
 //   leader()               true for the one thread that writes results
 #pragma once
@@ -15,15 +15,14 @@ namespace ffc {
 
 template <class Model, class Team>
 FFC_INLINE auto summed_field(Team& team, const typename Team::Lanes (&partial)[Model::field_sums]) {
-  double total[Model::field_sums];
+  typename Team::Sum total[Model::field_sums];
   team.sum(partial, total);
   return Model::as_field(total);
 }
 
 // One pass over the beams: a stage's derivative, the next stage's input and its field.
-template <class Model, class Method, int Stage, class Team>
-FFC_INLINE auto run_stage(Team& team, const typename Model::Field& field,
-                          const typename Model::Stride& stride) {
+template <class Model, class Method, int Stage, class Team, class Field, class Stride>
+FFC_INLINE Field run_stage(Team& team, const Field& field, const Stride& stride) {
   using Lanes = typename Team::Lanes;
   using Vector = typename Team::Vector;
   constexpr int rows = Method::stages + Method::error_rows, pivot = Method::pivot;
@@ -67,19 +66,20 @@ FFC_INLINE auto run_stage(Team& team, const typename Model::Field& field,
 }
 
 // The sums over the beams at a step's end, which the step-size controller needs.
-template <class Model>
+template <class Model, class T = double>
 struct Outcome {
-  typename Model::Field field;
-  double error_squared, amplitude_squared;
-  double precession;  // h * amplitude^2 * the mean angular velocity about z
-  double rise;        // h * dD1z/dt
-  double lepton_number;
+  typename Model::template FieldOf<T> field;
+  T amplitude_squared;
+  T precession;  // h * amplitude^2 * the mean angular velocity about z
+  T rise;        // h * dD1z/dt
+  T lepton_number;
+  T first_error_squared, last_error_squared;  // of the method's embedded solutions
 };
 
 // Steps from the state by h, and leaves the result in the trial vectors.
-template <class Model, class Method, class Team>
-FFC_INLINE Outcome<Model> try_step(Team& team, typename Model::Field field,
-                                   const typename Model::Stride& stride) {
+template <class Model, class Method, class Team, class Field, class Stride>
+FFC_INLINE Outcome<Model, typename Team::Sum> try_step(Team& team, Field field,
+                                                       const Stride& stride) {
   using Lanes = typename Team::Lanes;
   using Vector = typename Team::Vector;
   unrolled<0, Method::stages>([&](auto stage) FFC_LAMBDA {
@@ -105,10 +105,9 @@ FFC_INLINE Outcome<Model> try_step(Team& team, typename Model::Field field,
     });
   });
 
-  double total[sums];
+  typename Team::Sum total[sums];
   team.sum(partial, total);
-  const double error_squared = Method::error_squared(total[4], total[sums - 1]);
-  return {field, error_squared, total[0], total[1], total[2], total[3]};
+  return {field, total[0], total[1], total[2], total[3], total[4], total[sums - 1]};
 }
 
 }  // namespace ffc

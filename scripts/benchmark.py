@@ -8,7 +8,6 @@ Needs the extra `bench`, g++ and Boost's headers. A peer that is missing is repo
 
 import argparse
 import os
-import platform
 import subprocess
 import sys
 import tempfile
@@ -28,6 +27,7 @@ from peers.solvers import PEERS, boost_library
 from peers.tuning import RELATIVE_TOLERANCES, Timing, best_of, fastest_accurate
 
 import gpu_ffc as ffc
+from gpu_ffc.doctor import processor_name
 
 A_RANGE, B_RANGE = (-0.04, 0.12), (0.1, 1.0)
 SAME_GRID_ACCURACY, DEFAULT_ACCURACY = 1e-4, 1e-3
@@ -296,15 +296,6 @@ def threading(arguments: argparse.Namespace) -> None:
                 timed(spectrum, threads=n, t_end=arguments.t_end, **options)[0] for n in (1, 2)
             )
         print(f"  {name:12}{one / two:.2f}x", flush=True)
-
-
-def processor_name() -> str:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    return next(
-        (line.partition(": ")[2] for line in lines if line.startswith("model name")),
-        platform.processor(),
-    )
 
 
 def main() -> None:

@@ -6,6 +6,8 @@ Needs the extra `test-cuda`. Instruction counts are static, and cover the whole 
 """
 
 import argparse
+import functools
+import itertools
 import re
 import shutil
 import subprocess
@@ -15,7 +17,7 @@ from importlib import metadata
 from typing import Any
 
 from gpu_ffc.backends import cuda_source
-from gpu_ffc.backends.batch import METHODS
+from gpu_ffc.backends.batch import METHODS, MODELS
 
 # What CuPy 13 and 14 add to every compilation with NVRTC 12 or later.
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
@@ -52,6 +54,7 @@ class Compiled:
         return self.figure(r"(\d+) bytes smem")
 
 
+@functools.cache
 def compile_kernel(name: str, arch: int, extra_source: str = "") -> Compiled:
     from cuda.bindings import nvrtc
 
@@ -110,13 +113,14 @@ def main() -> None:
     parser.add_argument("--arch", type=int, choices=LIMITS, default=80)
     arch = parser.parse_args().arch
     print(
-        "| Method | Class | Threads | Registers | Spilled bytes | Shared bytes | Occupancy | "
+        "| Model | Method | Class | Threads | Registers | Spilled bytes | Shared bytes | Occupancy "
+        "| "
         "FP64 | Shuffles | Barriers |"
     )
-    print("|---" * 10 + "|")
-    for method in METHODS:
+    print("|---" * 11 + "|")
+    for model, method in itertools.product(MODELS, METHODS):
         for size in cuda_source.SIZE_CLASSES:
-            compiled = compile_kernel(size.kernel_name(method), arch)
+            compiled = compile_kernel(size.kernel_name(method, model), arch)
             beams = size.most_beams or 6000
             threads, shared = (
                 size.threads(beams),
@@ -124,6 +128,7 @@ def main() -> None:
             )
             occupancy = resident_warps(arch, compiled.registers, threads, shared) / LIMITS[arch][0]
             cells = [
+                model,
                 method,
                 size.name,
                 threads,

@@ -3,14 +3,14 @@
 import os
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 import gpu_ffc as ffc
-from gpu_ffc.backends.batch import Batch, Stepping
+from gpu_ffc.backends.batch import Batch, ExtendedBatch, Stepping
 
 MU, DAMPING = 3e10, 2.5e6
 ROOT = Path(__file__).parents[1]
@@ -81,13 +81,32 @@ def filtered_member(nodes, lines=2, tracers=0):
     )
 
 
+def extended(batch, angle):
+    """The same beams with every further term on, and every third of them empty and fed."""
+    beam, members = np.arange(batch.velocity.size), np.ones(len(batch))
+    return ExtendedBatch(
+        **{field.name: getattr(batch, field.name) for field in fields(batch)},
+        wavenumber=0.05 * members * (angle == 0),
+        matter=0.1 * members,
+        sin_2theta=np.sin(2 * angle) * members,
+        cos_2theta=np.cos(2 * angle) * members,
+        vacuum=0.02 * np.sign(batch.weight),
+        mean_absorption=0.01 + 0 * beam,
+        split_absorption=0.004 * batch.velocity,
+        target=np.where(beam % 6 == 5, -1.0, 1.0),
+        is_full=beam % 3 < 2,
+        density=batch.share,
+        density_bar=batch.share * batch.velocity,
+    )
+
+
 def solve(backend, batch, t_end=100.0, samples=3, **options):
     return backend.solve(batch, Stepping(np.linspace(0, t_end, samples), **options), lambda _: None)
 
 
 SOLUTION_ARRAYS = (
     "d0_transverse", "d1_transverse", "d1z", "polarization", "tilt_squared", "snapshots",
-    "min_flux_factor", "mean_flux_factor",
+    "populations", "min_flux_factor", "mean_flux_factor",
 )  # fmt: skip
 
 

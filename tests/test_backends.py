@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import assert_solutions_agree, filtered_member, member, solve
+from helpers import assert_solutions_agree, extended, filtered_member, member, solve
 from scipy.integrate import solve_ivp
 
 from gpu_ffc import BackendError, Status
@@ -51,6 +51,25 @@ def test_instruction_sets_agree_with_numpy(method):
     for instruction_set in cpu.CpuBackend().instruction_sets:
         compiled = solve(cpu.CpuBackend(instruction_set), batch, **options)
         assert_solutions_agree(compiled, expected, atol=1e-9)
+
+
+@each_method
+def test_instruction_sets_agree_with_numpy_beyond_the_papers_model(method):
+    plain = joined([member(2), member(9), filtered_member(8, tracers=1)])
+    batch = joined([extended(plain, angle) for angle in (0, 0.2)])
+    options = {"t_end": 60, "method": method, "tracers": 1}
+    expected = solve(NumpyBackend(), batch, **options)
+    for instruction_set in cpu.CpuBackend().instruction_sets:
+        assert_solutions_agree(solve(cpu.CpuBackend(instruction_set), batch, **options), expected)
+
+
+def test_small_members_that_share_simd_vectors_do_not_affect_each_other():
+    members = [member(1 + 5 * n % 32, tol=10.0 ** -(4 + n % 5)) for n in range(21)]
+    members[3].tilt[0] = np.nan
+    for instruction_set in cpu.CpuBackend().instruction_sets:
+        backend = cpu.CpuBackend(instruction_set)
+        alone = joined([solve(backend, each, tracers=1) for each in members])
+        assert_solutions_agree(solve(backend, joined(members), tracers=1), alone, atol=0)
 
 
 def test_the_filter_absorbs_the_ripples_that_a_grid_sends_back(backend):

@@ -4,16 +4,20 @@ import multiprocessing
 import os
 import signal
 import socket
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 from helpers import family, simulate, stability
 
 import gpu_ffc as ffc
+from gpu_ffc.resolution.work import StabilityWork
 from gpu_ffc.results.store import MemoryStore
 from gpu_ffc.running import batches, dask_workers
+from gpu_ffc.variables import KINDS, STABILITY
 
 GRID = ffc.Gaussian("0:0.1:6", "0.2:0.6:4")
 OPTIONS = {"t_end": "0.3us", "samples": 4}
@@ -82,7 +86,7 @@ def test_dask(local, cli, monkeypatch):
         xr.testing.assert_identical(ffc.load("out.h5"), local)
 
         spectrum = ffc.Function(lambda v, a: family(v, a, 0.4), a=[0.02, 0.05])
-        xr.testing.assert_identical(stability(spectrum, executor=client), stability(spectrum))
+        xr.testing.assert_identical(stability(spectrum, executor=cluster), stability(spectrum))
 
         client.run(set_version, "0.0.1", workers=list(client.nthreads())[:1])
         with pytest.raises(ffc.BackendError, match=r"a worker has gpu_ffc version 0\.0\.1"):
@@ -99,6 +103,40 @@ def test_dask(local, cli, monkeypatch):
         monkeypatch.setattr(MemoryStore, "write", write_then_kill)
         xr.testing.assert_identical(simulate(GRID, executor=client, **OPTIONS), local)
         assert not victims
+
+
+def test_an_adaptive_cluster_is_asked_to_grow(monkeypatch):
+    """With one busy thread, and batches of half a second as the scheduler assumes of new ones."""
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "processes": False,
+        "protocol": "tcp://",
+    }
+    options |= {"worker_dashboard_address": "127.0.0.1:0", "n_workers": 1, "threads_per_worker": 1}
+    options |= {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    targets, released = [], threading.Event()
+
+    def check(workers):
+        """Called between waits, once the backlog has been sent."""
+        if started.is_set() and not released.is_set():
+            targets.append(workers._client.sync(workers._client.scheduler.adaptive_target))
+            if targets[-1] > 1 or len(targets) > 50:
+                released.set()
+
+    def slow(work, *arguments):
+        started.set()
+        released.wait(60)
+        return {name: np.zeros(2) for name in STABILITY | KINDS if name != "crossing_cos_theta"} | {
+            "crossing_cos_theta": np.zeros((2, 8))
+        }
+
+    started = threading.Event()
+    monkeypatch.setattr(dask_workers.DaskWorkers, "check", check)
+    monkeypatch.setattr(StabilityWork, "__call__", slow)
+    with LocalCluster(**options) as cluster:
+        stability(ffc.Gaussian("0:0.1:140", 0.4), executor=cluster)
+    assert targets[-1] > 1
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(cli, monkeypatch):

@@ -120,12 +120,6 @@ def test_a_disk_too_small_for_the_empty_file_leaves_nothing_behind(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_second_run_on_the_same_path_is_refused(cli):
-    with paths.exclusive(Path("out.h5")):
-        status, _, errors = cli(SMALL, "--overwrite")
-    assert (status, "another run is writing" in errors) == (2, True)
-
-
 def test_signals_lose_nothing(cli):
     done = 0
     for number, status in ((signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)):

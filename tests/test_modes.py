@@ -25,10 +25,14 @@ def sphere(rings, azimuths):
     return directions.reshape(-1, 3), w.repeat(azimuths) / azimuths
 
 
-def fastest_of(velocity, weight, damping, k=(0, 0, 0)):
+def eigenfrequencies(velocity, weight, damping, k):
     """The linearised equations of beams with 3-D velocities, as one matrix."""
     diagonal = velocity @ (k - weight @ velocity) - 1j * damping
-    values = np.linalg.eigvals(np.diag(diagonal) - weight * (1 - velocity @ velocity.T))
+    return np.linalg.eigvals(np.diag(diagonal) - weight * (1 - velocity @ velocity.T))
+
+
+def fastest_of(*beams):
+    values = eigenfrequencies(*beams)
     return values[values.imag.argmax()]
 
 
@@ -66,8 +70,7 @@ def test_all_of_the_papers_cases_break_axial_symmetry():
     assert stability(ffc.Gaussian(-0.3, 0.4), modes="all").cos_theta_min == 1
 
 
-@pytest.mark.parametrize(("k", "kind"), [(0, BREAKING), (-0.03, AXISYMMETRIC)])
-def test_groups_with_unequal_rates_match_the_sphere(k, kind):
+def test_groups_with_unequal_rates_match_the_sphere():
     v = np.linspace(-1, 1, 201)
     shapes, rates = [(0.01, 0.3), (0.0, 0.5)], np.array([[2e-3, 4e-3], [1.9e-3, 3.8e-3]])
     nue, nuebar = np.swapaxes([family(v, *shape) for shape in shapes], 0, 1) / 2
@@ -75,10 +78,14 @@ def test_groups_with_unequal_rates_match_the_sphere(k, kind):
     directions, w = sphere(48, 3)
     densities = np.swapaxes([family(directions[:, 2], *shape) for shape in shapes], 0, 1) / 2
     weight = (densities * w * [[[1]], [[-1]]]).ravel()
-    exact = fastest_of(np.tile(directions, (4, 1)), weight, rates.repeat(w.size), (0, 0, k))
-    found = stability(gas, mu=1, modes="all", wavenumber=k)
-    assert complex(found.precession_frequency, found.growth_rate) == pytest.approx(exact, abs=2e-6)
-    assert found.fastest_mode == kind
+    exact = eigenfrequencies(
+        np.tile(directions, (4, 1)), weight, rates.repeat(w.size), (0, 0, -0.03)
+    )
+    found = [stability(gas, mu=1, modes=m, wavenumber=-0.03) for m in ("all", "breaking")]
+    omega = [complex(each.precession_frequency, each.growth_rate) for each in found]
+    # The mode that breaks the symmetry is there twice.
+    np.testing.assert_allclose(exact[np.argsort(-exact.imag)[:3]], [*omega, omega[1]], atol=2e-6)
+    assert [each.fastest_mode for each in found] == [AXISYMMETRIC, BREAKING]
 
 
 def test_bins_are_rings():

@@ -1,12 +1,10 @@
 """Pick a backend that works here."""
 
-import importlib.util
 import os
-import sys
 import warnings
-from pathlib import Path
 
 from gpu_ffc.backends.batch import Backend
+from gpu_ffc.backends.cuda_devices import UnusableDeviceError
 from gpu_ffc.errors import BackendError, FallbackWarning
 
 BACKENDS = ("cuda", "cpu", "numpy")  # fastest first
@@ -33,13 +31,6 @@ def open_backend(name: str, device: int | None = None) -> Backend:
     return NumpyBackend()
 
 
-def _gpu_is_expected() -> bool:
-    has_cupy = sys.modules.get("cupy") is not None or (
-        "cupy" not in sys.modules and importlib.util.find_spec("cupy") is not None
-    )
-    return has_cupy and Path("/dev/nvidiactl").exists()
-
-
 def choose_backend(name: str, device: int | None = None) -> Backend:
     """`auto` takes the fastest that works, and warns if that is slower than the user may think."""
     if name != "auto" or device is not None:
@@ -50,9 +41,10 @@ def choose_backend(name: str, device: int | None = None) -> Backend:
             raise BackendError(f"`backend` {name} cannot run: {error}") from error
     try:
         return open_backend("cuda")
-    except BackendError as error:
-        if _gpu_is_expected():
-            warnings.warn(f"not using the GPU: {error}", FallbackWarning, stacklevel=2)
+    except UnusableDeviceError as error:
+        warnings.warn(f"not using the GPU: {error}", FallbackWarning, stacklevel=2)
+    except BackendError:
+        pass
     try:
         return open_backend("cpu")
     except BackendError as error:

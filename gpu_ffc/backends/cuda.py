@@ -1,7 +1,13 @@
-"""The kernel on a GPU, through CuPy. A whole batch goes in one launch."""
+"""The kernel on a GPU, through CuPy.
 
+Several threads may solve at once. Each launch has a stream of its own, so that one batch's kernels
+run during another's host work, and beside its few slow members.
+"""
+
+import threading
 import time
-import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,10 +15,14 @@ import numpy as np
 from gpu_ffc.arrays import Array
 from gpu_ffc.backends import cuda_source, layout
 from gpu_ffc.backends.batch import Backend, Batch, Heartbeat, Solution, Stepping, joined
+from gpu_ffc.backends.cuda_devices import (
+    INSTALL_HINT,
+    UnusableDeviceError,
+    device_properties,
+    first_line,
+    import_cupy,
+)
 from gpu_ffc.errors import BackendError
-
-INSTALL_HINT = "install the extra cuda12 or cuda13 to match the driver: pip install '.[cuda12]'"
-_TOOLKIT_HINT = "if NVRTC or its headers are missing, pip install 'cupy-cuda12x[ctk]' (or 13x)"
 
 # The first launch is sized for a slow card. Later ones are sized from the time taken.
 # Each pair is (without, with) a display watchdog, which kills kernels after about 2 s.
@@ -22,44 +32,74 @@ _LAUNCH_SECONDS = (0.8, 0.2)
 _MOST_GROWTH = 4
 
 
-def first_line(error: BaseException) -> str:
-    return next((line.strip() for line in str(error).splitlines() if line.strip(" =")), repr(error))
-
-
-def import_cupy() -> Any:
-    try:
-        with warnings.catch_warnings():  # it warns of a missing toolkit even with no GPU
-            warnings.simplefilter("ignore")
-            import cupy
-    except ModuleNotFoundError as error:
-        raise BackendError(f"CuPy is not installed; {INSTALL_HINT}") from error
-    except Exception as error:  # a broken install fails in many ways
-        raise BackendError(
-            f"CuPy cannot be imported ({first_line(error)}); {INSTALL_HINT}"
-        ) from error
-    return cupy
-
-
-def device_names(cupy: Any) -> list[str]:
-    runtime = cupy.cuda.runtime
-    try:
-        names = [runtime.getDeviceProperties(i)["name"] for i in range(runtime.getDeviceCount())]
-    except runtime.CUDARuntimeError as error:
-        reasons = {
-            35: "no NVIDIA driver was found, or it is too old for this CuPy",
-            100: "no CUDA device was found; check nvidia-smi and CUDA_VISIBLE_DEVICES",
-        }
-        raise BackendError(reasons.get(error.status, first_line(error))) from error
-    except (OSError, RuntimeError) as error:
-        raise BackendError(f"the CUDA runtime cannot be loaded ({first_line(error)})") from error
-    if not names:
-        raise BackendError("no CUDA device was found")
-    return [name.decode(errors="replace") for name in names]
-
-
 def _as_bytes(array: Array) -> Array:
     """CuPy has no structured arrays, and the kernel needs only addresses."""
     return array.reshape(-1).view(np.uint8)
+
+
+class _DeviceMemory:
+    """Threads share it until one runs out. That one then gets it alone, before any newcomer."""
+
+    def __init__(self) -> None:
+        self._entry, self._change, self._users = threading.Lock(), threading.Condition(), 0
+
+    @contextmanager
+    def shared(self) -> Iterator[None]:
+        with self._entry, self._change:
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._change:
+                self._users -= 1
+                self._change.notify_all()
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        with self._entry:
+            with self._change:
+                self._change.wait_for(lambda: not self._users)
+            yield
+
+
+class _Launch:
+    """Members of one size class on the device. They are launched until all are done."""
+
+    def __init__(self, cupy: Any, stream: Any, batch: Batch, stepping: Stepping) -> None:
+        self.batch, self._stepping, self._stream = batch, stepping, stream
+        self._beams = int(batch.sizes.max())
+        self.size = cuda_source.size_class(self._beams)
+        self.arrays, self._blocks = layout.pack(batch, stepping), len(batch)
+        if self.size.spread == "ONE_WARP":
+            self.arrays["warps"] = cuda_source.warp_plans(batch.sizes)
+            self._blocks = len(self.arrays["warps"])
+        scratch = self.size.scratch_doubles(stepping.method, batch.components, batch.velocity.size)
+        with stream:
+            self._on_device = {name: cupy.asarray(_as_bytes(a)) for name, a in self.arrays.items()}
+            self._on_device["scratch"] = cupy.empty(scratch, dtype=np.float64)
+
+    @property
+    def is_unfinished(self) -> bool:
+        return bool(layout.unfinished(self.arrays["progress"]).any())
+
+    def start(self, kernel: Any, work: float) -> None:
+        """`work` is in beams times attempts."""
+        in_flight = max(int(self.batch.sizes.sum()), _LEAST_BEAMS_IN_FLIGHT, 100 * self._beams)
+        budget = int(np.clip(work // in_flight, 1, 1e9))
+        addresses = {name: array.data.ptr for name, array in self._on_device.items()}
+        with self._stream:
+            kernel(
+                (self._blocks,),
+                (self.size.threads(self._beams),),
+                (layout.problem_struct(addresses, self.batch, self._stepping, budget),),
+                shared_mem=self.size.shared_bytes(self._beams),
+            )
+
+    def fetch(self, *names: str) -> None:
+        """Waits for the kernel."""
+        with self._stream:
+            for name in names:
+                _as_bytes(self.arrays[name])[:] = self._on_device[name].get()
 
 
 class CudaBackend(Backend):
@@ -67,84 +107,101 @@ class CudaBackend(Backend):
 
     def __init__(self, device: int | None = None) -> None:
         self._cupy = import_cupy()
-        names = device_names(self._cupy)
+        devices = device_properties(self._cupy)
         self.device = self._cupy.cuda.runtime.getDevice() if device is None else device
-        if not 0 <= self.device < len(names):
-            raise BackendError(f"`device` must be from 0 to {len(names) - 1} here, not {device}")
-        self.description = f"cuda (device {self.device}: {names[self.device]})"
+        if not 0 <= self.device < len(devices):
+            raise BackendError(f"`device` must be from 0 to {len(devices) - 1} here, not {device}")
+        self.description = f"cuda (device {self.device}: {devices[self.device]['name']})"
         self._kernels: dict[str, Any] = {}
+        self._compiling, self._memory = threading.Lock(), _DeviceMemory()
+        self._of_thread = threading.local()
         # CuPy compiles lazily, so only a real launch shows that the device works.
         one = np.ones(1)
         probe = Batch(np.ones(1, int), one, one, np.zeros(1, int), one, one, one, one, one)
         self.solve(probe, Stepping(np.array([0.0, 1e-3])), lambda _: None)
 
     def solve(self, batch: Batch, stepping: Stepping, heartbeat: Heartbeat) -> Solution:
-        arrays = layout.pack(batch, stepping)
-        try:
-            if len(batch):  # CuPy would turn an empty grid into one block
-                with self._cupy.cuda.Device(self.device):
-                    self._run(arrays, batch, stepping, heartbeat)
-            return layout.unpack(arrays)
-        except MemoryError:
-            if len(batch) == 1:
-                raise BackendError(
-                    f"the GPU has no room for one member of {batch.sizes[0]:,} beams; "
-                    "lower `bins` or `samples`, or set `backend` to cpu"
-                ) from None
-        except (
-            ImportError,
-            OSError,
-            RuntimeError,
-            self._cupy.cuda.compiler.CompileException,
-        ) as error:
-            raise BackendError(
-                f"the GPU cannot run the kernel: {first_line(error)}; {_TOOLKIT_HINT}"
-            ) from error
-        # Outside the handler, whose traceback would keep the device arrays alive.
+        if not len(batch):  # CuPy would turn an empty grid into one block
+            return layout.unpack(layout.pack(batch, stepping))
+        with self._memory.shared():
+            solution = self._if_there_is_room(batch, stepping, heartbeat)
+        if solution:
+            return solution
+        with self._memory.alone():
+            return self._in_parts(batch, stepping, heartbeat)
+
+    def _in_parts(self, batch: Batch, stepping: Stepping, heartbeat: Heartbeat) -> Solution:
+        if solution := self._if_there_is_room(batch, stepping, heartbeat):
+            return solution
+        if len(batch) == 1:
+            raise UnusableDeviceError(
+                f"the GPU has no room for one member of {batch.sizes[0]:,} beams; "
+                "lower `bins` or `samples`, or set `backend` to cpu"
+            )
         halves = np.split(np.arange(len(batch)), [len(batch) // 2])
-        first = self.solve(batch[halves[0]], stepping, lambda share: heartbeat(share / 2))
-        rest = self.solve(batch[halves[1]], stepping, lambda share: heartbeat((1 + share) / 2))
+        first = self._in_parts(batch[halves[0]], stepping, lambda share: heartbeat(share / 2))
+        rest = self._in_parts(batch[halves[1]], stepping, lambda share: heartbeat((1 + share) / 2))
         return joined([first, rest])
+
+    def _if_there_is_room(
+        self, batch: Batch, stepping: Stepping, heartbeat: Heartbeat
+    ) -> Solution | None:
+        """Not an exception, whose traceback would keep the device arrays alive."""
+        compile_error = self._cupy.cuda.compiler.CompileException
+        try:
+            with self._cupy.cuda.Device(self.device):
+                return self._run(batch, stepping, heartbeat)
+        except MemoryError:
+            return None
+        except (ImportError, OSError, RuntimeError, compile_error) as error:
+            raise UnusableDeviceError(
+                f"the GPU cannot run the kernel: {first_line(error)}; if NVRTC is missing or "
+                f"refuses the card, {INSTALL_HINT}"
+            ) from error
 
     def _kernel(self, name: str) -> Any:
         if name not in self._kernels:
-            module = self._cupy.RawModule(
-                code=cuda_source.source(), options=cuda_source.OPTIONS, name_expressions=[name]
-            )
-            self._kernels[name] = module.get_function(name)
+            with self._compiling:
+                if name not in self._kernels:
+                    module = self._cupy.RawModule(
+                        code=cuda_source.source(),
+                        options=cuda_source.OPTIONS,
+                        name_expressions=[name],
+                    )
+                    self._kernels[name] = module.get_function(name)
         return self._kernels[name]
 
-    def _run(
-        self, arrays: dict[str, Array], batch: Batch, stepping: Stepping, heartbeat: Heartbeat
-    ) -> None:
-        """Advance every member to its end, and copy the results back into `arrays`."""
-        cupy, beams = self._cupy, int(batch.sizes.max())
-        size = cuda_source.size_class(beams)
-        kernel = self._kernel(size.kernel_name(stepping.method, batch.model))
-        on_device = {name: cupy.asarray(_as_bytes(array)) for name, array in arrays.items()}
-        scratch = size.scratch_doubles(stepping.method, batch.components, batch.velocity.size)
-        on_device["scratch"] = cupy.empty(scratch, dtype=np.float64)
-        addresses = {name: array.data.ptr for name, array in on_device.items()}
+    def _streams(self) -> list[Any]:
+        """Kept, since CuPy pools freed memory by stream."""
+        if not hasattr(self._of_thread, "streams"):
+            make = self._cupy.cuda.Stream
+            self._of_thread.streams = [make(non_blocking=True) for _ in cuda_source.SIZE_CLASSES]
+        return list(self._of_thread.streams)
 
+    def _run(self, batch: Batch, stepping: Stepping, heartbeat: Heartbeat) -> Solution:
+        groups = cuda_source.launch_groups(batch.sizes)
+        launches = [
+            _Launch(self._cupy, stream, batch[members], stepping)
+            for stream, members in zip(self._streams(), groups, strict=False)
+        ]
+        kernels = {
+            each: self._kernel(each.size.kernel_name(stepping.method, batch.model))
+            for each in launches
+        }
         # CuPy leaves out what the driver will not tell; short launches are then the safe side.
-        watchdog = bool(cupy.cuda.Device(self.device).attributes.get("KernelExecTimeout", True))
-        in_flight = max(
-            len(batch) * max(beams, cuda_source.WARP), _LEAST_BEAMS_IN_FLIGHT, 100 * beams
-        )
-        budget = max(1, _FIRST_WORK[watchdog] // in_flight)
-        while layout.unfinished(arrays["progress"]).any():
+        watchdog = bool(self._cupy.cuda.Device(self.device).attributes.get("KernelExecTimeout", 1))
+        work = float(_FIRST_WORK[watchdog])
+        while running := [each for each in launches if each.is_unfinished]:
             started = time.perf_counter()
-            kernel(
-                (len(batch),),
-                (size.threads(beams),),
-                (layout.problem_struct(addresses, batch, stepping, budget),),
-                shared_mem=size.shared_bytes(beams),
-            )
-            _as_bytes(arrays["progress"])[:] = on_device["progress"].get()  # waits for the kernel
+            for each in running:
+                each.start(kernels[each], work)
+            for each in running:
+                each.fetch("progress")
             seconds = max(time.perf_counter() - started, 1e-6)
-            budget = int(
-                np.clip(budget * min(_LAUNCH_SECONDS[watchdog] / seconds, _MOST_GROWTH), 1, 1e9)
-            )
-            heartbeat(layout.share_done(arrays["progress"], stepping))
-        for name in ("pz", "samples", "populations", "snapshots"):
-            _as_bytes(arrays[name])[:] = on_device[name].get()
+            work *= min(_LAUNCH_SECONDS[watchdog] / seconds, _MOST_GROWTH)
+            progress = np.concatenate([each.arrays["progress"] for each in launches])
+            heartbeat(layout.share_done(progress, stepping))
+        for each in launches:
+            each.fetch("pz", "samples", "populations", "snapshots")
+        solution = joined([layout.unpack(each.arrays) for each in launches])
+        return solution[np.argsort(np.concatenate(groups))]

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import resources
 
+import numpy as np
+
+from gpu_ffc.arrays import Array, groups_of
 from gpu_ffc.backends import layout
 
 # Fusing is explicit in the source, so that every size class rounds alike.
@@ -24,7 +27,8 @@ _FILES = (
 )
 _STORED_VECTORS = {"rk45": 4, "dop853": 7}  # the tableau's slots and the trial vector
 _MOST_IN_REGISTERS = {3: 72, 4: 48}  # doubles to a thread, by the components of a beam's state
-WARP, BEAMS_PER_WARP, MOST_THREADS = 32, 128, 256
+WARP, MOST_THREADS, _BEAMS_PER_LANE = 32, 256, 4
+BEAMS_PER_WARP = WARP * _BEAMS_PER_LANE
 
 
 @cache
@@ -39,12 +43,11 @@ def source() -> str:
 class SizeClass:
     name: str
     most_beams: int | None
-    beams_per_lane: int
     spread: str
 
     def kernel_name(self, method: str, model: str = "paper") -> str:
         types = f"ffc::{model.title()}Model, ffc::{method.title()}"
-        return f"ffc::advance_batch<{types}, {self.beams_per_lane}, ffc::{self.spread}>"
+        return f"ffc::advance_batch<{types}, ffc::{self.spread}>"
 
     def threads(self, beams: int) -> int:
         return min(WARP * -(-beams // BEAMS_PER_WARP), MOST_THREADS)
@@ -55,19 +58,40 @@ class SizeClass:
 
     def scratch_doubles(self, method: str, components: int, total_beams: int) -> int:
         """Global memory for the vectors that CudaTeam::in_registers leaves out."""
-        fitting = _MOST_IN_REGISTERS[components] // (self.beams_per_lane * components)
+        fitting = _MOST_IN_REGISTERS[components] // (_BEAMS_PER_LANE * components)
         left_out = _STORED_VECTORS[method] - (0 if self.spread == "STREAMED" else fitting)
         return max(left_out, 0) * components * total_beams
 
 
 SIZE_CLASSES = (
-    SizeClass("warp-32", 32, 1, "ONE_WARP"),
-    SizeClass("warp-64", 64, 2, "ONE_WARP"),
-    SizeClass("warp-128", 128, 4, "ONE_WARP"),
-    SizeClass("block-1024", 1024, 4, "ONE_BLOCK"),
-    SizeClass("streamed", None, 1, "STREAMED"),
+    SizeClass("warp", BEAMS_PER_WARP, "ONE_WARP"),
+    SizeClass("block", 1024, "ONE_BLOCK"),
+    SizeClass("streamed", None, "STREAMED"),
 )
 
 
 def size_class(beams: int) -> SizeClass:
     return next(size for size in SIZE_CLASSES if beams <= (size.most_beams or beams))
+
+
+def launch_groups(sizes: Array) -> list[Array]:
+    """The members of each launch, largest first.
+
+    Sizes within a factor of two stay together, so that a sweep on fixed bins is one launch.
+    """
+    order = np.argsort(-sizes, kind="stable")
+    if sizes.max() <= 2 * sizes.min():
+        return [order]
+    bounds = [size.most_beams for size in SIZE_CLASSES if size.most_beams]
+    return [order[places] for _, places in groups_of(np.searchsorted(bounds, sizes[order]))]
+
+
+def warp_plans(sizes: Array) -> Array:
+    """A row of WarpPlan for each warp, for members in descending order of size."""
+    widths = np.array([4, 8, 16, WARP])
+    plans = []
+    for lanes, members in groups_of(widths[np.searchsorted(_BEAMS_PER_LANE * widths, sizes)]):
+        first = members[:: WARP // lanes]
+        count = np.minimum(members[-1] + 1 - first, WARP // lanes)
+        plans.append(np.column_stack([first, count, np.full(first.size, lanes)]))
+    return np.concatenate(plans[::-1]).astype(np.int64)

@@ -22,7 +22,7 @@ COLUMNS = (
 )
 STATE = ("px", "py", "pz", "excess")
 POINTERS = " ".join(["members progress", *COLUMNS, *STATE, "times filters"])
-POINTERS += " samples populations snapshots scratch"
+POINTERS += " samples populations snapshots warps scratch"
 
 MEMBER = _struct(
     ("i8", "first_beam beams filter_nodes filtered_beams filter_start"),

@@ -1,8 +1,7 @@
 """Gauss nodes that crowd around chosen velocities, called foci."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -54,17 +53,18 @@ class Focus:
         width = np.pad(self.width, more, constant_values=1)
         return Focus(np.pad(self.centre, more), width, np.pad(self.pull, more))
 
-    def _foci(self) -> Iterator[tuple[Array, Array, Array]]:
-        for focus in np.flatnonzero(self.pull.any(axis=0)):
-            yield self.centre[:, [focus]], self.width[:, [focus]], self.pull[:, [focus]]
+    @cached_property
+    def _foci(self) -> list[tuple[Array, Array, Array]]:
+        used = np.flatnonzero(self.pull.any(axis=0))
+        return [(self.centre[:, [f]], self.width[:, [f]], self.pull[:, [f]]) for f in used]
 
     def _stretched(self, v: Array) -> Array:
         """∫ density dv up to v: the coordinate in which the nodes are Gauss's."""
-        terms = (pull * np.arcsinh((v - centre) / width) for centre, width, pull in self._foci())
+        terms = (pull * np.arcsinh((v - centre) / width) for centre, width, pull in self._foci)
         return sum(terms, v)
 
     def density(self, v: Array) -> Array:
-        terms = (pull / np.hypot(v - centre, width) for centre, width, pull in self._foci())
+        terms = (pull / np.hypot(v - centre, width) for centre, width, pull in self._foci)
         return sum(terms, np.ones_like(v))
 
     def _ends(self) -> list[Array]:

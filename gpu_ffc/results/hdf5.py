@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from gpu_ffc import paths
+from gpu_ffc import locks, paths
 from gpu_ffc.errors import InputError
 from gpu_ffc.options import FilePath
 from gpu_ffc.results.selections import unstacked_labels
@@ -82,7 +82,8 @@ def write_whole(dataset: xr.Dataset, path: Path, constant: Collection[str] = ())
     with paths.replacing(path) as scratch:
         # h5py may crash on a full disk, so the room is tried out first.
         paths.try_room(scratch, dataset.nbytes + _text_overhead(dataset))
-        with h5py.File(scratch, "w", track_order=True) as file:
+        # The scratch file is ours alone, and HDF5's lock would fail on some file systems.
+        with h5py.File(scratch, "w", track_order=True, locking=False) as file:
             _write(file, dataset, constant)
 
 
@@ -111,5 +112,5 @@ def save(result: xr.Dataset, path: FilePath, *, overwrite: bool = False) -> None
     if not isinstance(result, xr.Dataset):
         raise InputError(f"save needs an xarray.Dataset, not {type(result).__name__}")
     target = result_path("path", path, overwrite)
-    with paths.exclusive(target):
+    with locks.exclusive(target):
         write_whole(unstacked_labels(result), target)

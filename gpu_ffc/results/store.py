@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from gpu_ffc import paths
+from gpu_ffc import locks, paths
 from gpu_ffc.arrays import Array
 from gpu_ffc.errors import InputError
 from gpu_ffc.results import hdf5, loading
@@ -128,7 +128,7 @@ def file_store(
 ) -> Iterator[FileStore]:
     """A new result grows at its own path, or beside an old one until it is whole."""
     beside = target.with_name(f"{target.name}.partial")
-    with paths.exclusive(target):
+    with locks.exclusive(target):
         working = _file_to_resume(target, beside, template, overwrite) if resume else None
         if working is None:
             if not overwrite and (

@@ -2,19 +2,38 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from gpu_ffc.arrays import Array
 from gpu_ffc.sweep.cost import Cost
 
+_TOTAL_BYTES = 4e9  # of the host's memory, in all the batches that feed GPUs at one time
+_MOST_SECONDS_AT_RISK = 60
+# Until a batch has been timed, a GPU is taken for this many CPU cores: a low guess.
+_CORES_PER_GPU = 80
+_LEAST_GPU_BATCH, _MOST_GPU_BATCH = 256, 16384  # fewer leave most of a device idle
 
-def batch_size(cost: Cost, members: int, workers: int, on_gpu: bool) -> int:
-    if on_gpu:  # one launch should fill the device
-        return int(np.clip(4e9 // cost.memory, 1, 16384))
+
+def _gpu_batch_size(cost: Cost, members: int, workers: int, gpus: int) -> int:
+    seconds = cost.measured or cost.host_seconds + cost.kernel_seconds / _CORES_PER_GPU
+    is_brief = members * seconds <= _MOST_SECONDS_AT_RISK and members * cost.memory <= _TOTAL_BYTES
+    if gpus == 1 and cost.is_one_run and is_brief and members <= _MOST_GPU_BATCH:
+        return members  # there is little host work to overlap
+    # The batches that share a device are all at risk together.
+    by_time = _MOST_SECONDS_AT_RISK * gpus / (workers * seconds)
+    share = max(math.ceil(members / workers), min(_LEAST_GPU_BATCH, math.ceil(members / gpus)))
+    return int(max(min(share, by_time, _TOTAL_BYTES / (workers * cost.memory), _MOST_GPU_BATCH), 1))
+
+
+def batch_size(cost: Cost, members: int, workers: int, gpus: int) -> int:
+    if gpus:
+        return _gpu_batch_size(cost, members, workers, gpus)
     # About two seconds each, so that little is lost and Python's costs are shared.
-    size = min(2 / cost.seconds, 512, 3e7 // cost.memory)
-    shares = 1 if members * cost.seconds < 0.05 else 8 * workers if workers > 1 else 1
+    seconds = cost.host_seconds + cost.kernel_seconds
+    size = min(2 / seconds, 512, 5e7 // cost.memory)
+    shares = 1 if members * seconds < 0.05 else 8 * workers if workers > 1 else 1
     # Equally many for each worker, so that none is left with the last one alone.
     rounds = math.ceil(members / (max(size, 1) * workers))
     count = max(shares, rounds * workers if members > size else 1)
@@ -31,3 +50,26 @@ def batches(pending: Array, size: int) -> Iterator[range]:
         run = np.searchsorted(ends, number, side="right")
         first = int(edges[run, 0] + (number - ends[run] + counts[run]) * size)
         yield range(first, min(first + size, int(edges[run, 1])))
+
+
+class Queue:
+    """The members that are yet to be sent. They are cut anew if the right size changes much."""
+
+    def __init__(self, pending: Array, cost: Cost) -> None:
+        self._unsent, self._members, self._cost = pending.copy(), int(pending.sum()), cost
+        self._size, self._waiting = 0, iter(list[range]())
+
+    def next_batch(self, workers: int, gpus: int) -> range | None:
+        if not self._members:
+            return None
+        size = batch_size(self._cost, self._members, workers, gpus)
+        if not self._size / 1.5 < size < self._size * 1.5:
+            self._size, self._waiting = size, batches(self._unsent, size)
+        if members := next(self._waiting, None):
+            self._unsent[members.start : members.stop] = False
+        return members
+
+    def record(self, members: range, seconds: float) -> None:
+        """Learn from a batch that took this much of a GPU's time."""
+        if 2 * len(members) > self._size:  # a remainder does not fill the device
+            self._cost = replace(self._cost, measured=seconds / len(members))

@@ -14,6 +14,8 @@ from gpu_ffc.running.remote import Remote, require_same_version
 _CONNECT_SECONDS = 5
 _RECOUNT_SECONDS = 5
 _PATIENCE_SECONDS = 15
+# An adaptive cluster grows only while it sees more than five seconds of batches for each thread.
+_BACKLOG_PER_THREAD, _LEAST_BACKLOG = 24, 64
 
 
 class DaskWorkers(Remote):
@@ -37,6 +39,9 @@ class DaskWorkers(Remote):
             if self._threads:
                 self._seen_at = now
         return max(self._threads, 1)
+
+    def most_in_flight(self) -> int:
+        return max(_BACKLOG_PER_THREAD * self.count(), _LEAST_BACKLOG)
 
     def check(self) -> None:
         if self._client.status != "running":
@@ -63,7 +68,8 @@ class DaskWorkers(Remote):
             require_same_version(version, __version__)
 
 
-def _connect(address: str) -> Any:
+def _connect(address: Any) -> Any:
+    """To an address, or to a cluster object."""
     try:
         from distributed import Client
     except ImportError:
@@ -74,7 +80,7 @@ def _connect(address: str) -> Any:
         raise BackendError("`scheduler` needs an address such as tcp://host:8786")
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
+    except (OSError, RuntimeError, ValueError, TypeError) as error:
         raise BackendError(f"cannot reach the `scheduler` at {address}: {error}") from None
 
 
@@ -82,8 +88,8 @@ def _connect(address: str) -> Any:
 def dask_workers(placement: Placement) -> Iterator[DaskWorkers]:
     with ExitStack() as stack:
         client: Any = placement.executor
-        if placement.scheduler is not None:
-            client = _connect(placement.scheduler)
+        if not hasattr(client, "get_executor"):
+            client = _connect(placement.scheduler if client is None else client)
             stack.callback(client.close)
         workers = DaskWorkers(client, placement.backend)
         workers.check()

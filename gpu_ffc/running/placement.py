@@ -47,7 +47,9 @@ def open_workers(placement: Placement) -> Iterator[Workers]:
             yield workers
     elif executor is not None:
         if not hasattr(executor, "submit"):
-            raise InputError("`executor` must be a Dask client or a concurrent.futures.Executor")
+            raise InputError(
+                "`executor` must be a Dask client or cluster, or a concurrent.futures.Executor"
+            )
         remote = Remote(cast(Executor, executor), backend)
         remote.check_version()
         remote.ask_backend()

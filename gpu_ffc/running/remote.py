@@ -3,6 +3,7 @@
 import functools
 import pickle
 import pkgutil
+import threading
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, wait
@@ -14,7 +15,7 @@ from gpu_ffc.backends.choice import choose_backend, usable_cores
 from gpu_ffc.errors import BackendError, FallbackWarning, InputError
 from gpu_ffc.gas.population import Population
 from gpu_ffc.resolution.work import Work
-from gpu_ffc.running.workers import Workers
+from gpu_ffc.running.workers import Workers, timed
 
 _VERSION = "gpu_ffc:__version__"
 
@@ -27,15 +28,16 @@ def require_same_version(theirs: str | None, ours: str) -> None:
         )
 
 
-_workers_backend = functools.cache(choose_backend)
+_workers_backend, _choosing = functools.cache(choose_backend), threading.Lock()
 
 
 def _run_on_worker(version: str, backend: str, job: bytes) -> Any:
     """The job stays packed until the version is known to match."""
     require_same_version(pkgutil.resolve_name(_VERSION), version)
     work, population = pickle.loads(job)
-    chosen = _workers_backend(backend)
-    return chosen.name if work is None else work(population, chosen, lambda _: None)
+    with _choosing:  # a worker's threads share one backend, and so its compiled kernels
+        chosen = _workers_backend(backend)
+    return chosen.name if work is None else timed(work, population, chosen, lambda _: None)
 
 
 class Remote(Workers):

@@ -11,14 +11,13 @@ import xarray as xr
 from tqdm import tqdm
 
 from gpu_ffc._version import __version__
-from gpu_ffc.arrays import Columns
 from gpu_ffc.errors import InputError
 from gpu_ffc.options import Output
 from gpu_ffc.results.hdf5 import result_path
 from gpu_ffc.results.store import MemoryStore, Store, Template, file_store
 from gpu_ffc.running import batches
 from gpu_ffc.running.placement import open_workers
-from gpu_ffc.running.workers import Workers
+from gpu_ffc.running.workers import Timed, Workers
 from gpu_ffc.sweep.jobs import Job
 from gpu_ffc.variables import FORMAT_NAME, FORMAT_VERSION
 
@@ -28,9 +27,8 @@ _BAR = "{percentage:3.0f}%|{bar}| {n:.0f}/{total} members [{elapsed}<{remaining}
 
 def _fill(store: Store, job: Job, workers: Workers, quiet: bool) -> None:
     total = int(store.pending.sum())
-    size = batches.batch_size(job.cost, total, workers.count(), workers.backend_name == "cuda")
-    waiting = batches.batches(store.pending, size)
-    running: dict[Future[Columns], range] = {}
+    queue = batches.Queue(store.pending, job.cost)
+    running: dict[Future[Timed], range] = {}
     shares: dict[range, float] = {}
     finished = 0
     interval = 0.2 if sys.stderr and sys.stderr.isatty() else 10  # a log file wants few lines
@@ -45,14 +43,17 @@ def _fill(store: Store, job: Job, workers: Workers, quiet: bool) -> None:
     )
     try:
         while finished < total:
-            while len(running) < 2 * workers.count() and (members := next(waiting, None)):
+            while len(running) < workers.most_in_flight() and (
+                members := queue.next_batch(workers.count(), workers.gpus())
+            ):
                 population = job.sweep.population(np.array(members))
                 running[
                     workers.submit(job.work, population, partial(shares.__setitem__, members))
                 ] = members
             for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
                 members = running.pop(future)
-                columns = workers.result(future)
+                columns, seconds = workers.result(future)
+                queue.record(members, seconds * workers.gpus() / workers.count())
                 store.write(members.start, {name: columns[name] for name in job.variables})
                 shares.pop(members, None)
                 finished += len(members)

@@ -1,14 +1,22 @@
 """What computes the batches, and its local kind: threads of this process."""
 
 import threading
+import time
 from abc import ABC, abstractmethod
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 
 from gpu_ffc.arrays import Columns
-from gpu_ffc.backends.batch import Heartbeat
+from gpu_ffc.backends.batch import Backend, Heartbeat
 from gpu_ffc.backends.choice import choose_backend, usable_cores
 from gpu_ffc.gas.population import Population
 from gpu_ffc.resolution.work import Work
+
+Timed = tuple[Columns, float]  # a batch's result, and the seconds that it took
+
+
+def timed(work: Work, population: Population, backend: Backend, heartbeat: Heartbeat) -> Timed:
+    started = time.perf_counter()
+    return work(population, backend, heartbeat), time.perf_counter() - started
 
 
 class Workers(ABC):
@@ -19,12 +27,19 @@ class Workers(ABC):
     def count(self) -> int:
         """How many batches can run at once, at present."""
 
+    def gpus(self) -> int:
+        """How many devices they run on. Remote workers are taken to have one each."""
+        return self.count() * (self.backend_name == "cuda")
+
+    def most_in_flight(self) -> int:
+        return 2 * self.count()
+
     @abstractmethod
     def submit(
         self, work: Work, population: Population, heartbeat: Heartbeat
-    ) -> "Future[Columns]": ...
+    ) -> "Future[Timed]": ...
 
-    def result(self, future: "Future[Columns]") -> Columns:
+    def result(self, future: "Future[Timed]") -> Timed:
         return future.result()
 
     def check(self) -> None:  # noqa: B027
@@ -34,7 +49,8 @@ class Workers(ABC):
 class Threads(Workers):
     def __init__(self, backend: str, device: int | None, threads: int | None) -> None:
         self._backend = choose_backend(backend, device)
-        self._threads = threads or usable_cores()
+        # On a GPU, even one core needs a second thread, to work while the first one waits.
+        self._threads = threads or max(usable_cores(), 1 + (self._backend.name == "cuda"))
         self._pool = ThreadPoolExecutor(self._threads, "gpu_ffc")
         self._stopped = threading.Event()
         self.backend_name = self._backend.name
@@ -45,13 +61,16 @@ class Threads(Workers):
     def count(self) -> int:
         return self._threads
 
-    def submit(self, work: Work, population: Population, heartbeat: Heartbeat) -> "Future[Columns]":
+    def gpus(self) -> int:
+        return int(self.backend_name == "cuda")
+
+    def submit(self, work: Work, population: Population, heartbeat: Heartbeat) -> "Future[Timed]":
         def stoppable(done: float) -> None:
             if self._stopped.is_set():
                 raise CancelledError
             heartbeat(done)
 
-        return self._pool.submit(work, population, self._backend, stoppable)
+        return self._pool.submit(timed, work, population, self._backend, stoppable)
 
     def close(self) -> None:
         self._stopped.set()

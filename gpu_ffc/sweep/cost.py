@@ -19,14 +19,20 @@ _AUTO_BEAMS = {True: 30, False: 200}  # all runs together, by whether the rates 
 _STEPS_TO_SETTLE = 3e5  # all runs together, with `t_end` auto
 _HISTORY_BYTES = 250  # per sample, with the working copies
 _BYTES_PER_BEAM = 250
+_THEORY_BYTES = 5e4  # per energy group, and per six rows of a table. A test measures all these.
 
 
 @dataclass(frozen=True)
 class Cost:
     """Of a typical member."""
 
-    seconds: float
+    host_seconds: float
+    kernel_seconds: float  # on one CPU core
     memory: float
+    is_one_run: bool = False  # with no rounds of refinement
+    measured: float | None = (
+        None  # a GPU's seconds, host work included, once a batch has shown them
+    )
 
 
 def analysis_cost(sweep: Sweep, scope: Scope) -> Cost:
@@ -34,8 +40,11 @@ def analysis_cost(sweep: Sweep, scope: Scope) -> Cost:
     grid, groups = sample.own_grid, sample.groups
     beams = groups * (bins or (grid.velocity.shape[1] if grid else 0))
     searches = _SEARCHES_OVER_K if scope.fastest else 1
-    seconds, memory = groups * _THEORY_SECONDS + 1e-6 * beams**2, groups * 5e4 + 2000 * beams
-    return Cost(searches * seconds, searches * memory)
+    seconds, memory = (
+        groups * _THEORY_SECONDS + 1e-6 * beams**2,
+        groups * _THEORY_BYTES + 2000 * beams,
+    )
+    return Cost(searches * seconds, 0, searches * memory)
 
 
 def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
@@ -80,6 +89,9 @@ def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
         )
     attempts = np.minimum(np.maximum(steps, fixed_steps), settings.max_steps) + settings.samples
     seconds = _SECONDS_PER_BEAM_STEP * float(((beams + tracers + 8) * attempts).mean())
-    return Cost(
-        _THEORY_SECONDS + seconds, 2e4 + history + _BYTES_PER_BEAM * float(beams.max() + tracers)
-    )
+    searches = _SEARCHES_OVER_K if sweep.searches_k else 1
+    panels = max(sample.profiles.breaks.shape[1] / 6, 2 if sample.extension else 1)
+    theory = _THEORY_BYTES * sample.groups * searches * panels
+    memory = theory + history + _BYTES_PER_BEAM * float(beams.max() + tracers)
+    is_one_run = bool(settings.bins) and not settings.until_settled
+    return Cost(_THEORY_SECONDS * searches, seconds, memory, is_one_run)

@@ -1,7 +1,8 @@
 // Runs unmodified CUDA kernels on the CPU: one fiber per thread, one block at a time.
 //
 // A warp runs as far ahead as it can, to its next block barrier, before another gets its turn.
-// In lockstep a missing barrier after a shared read would never show.
+// In lockstep a missing barrier after a shared read would never show. Within a warp, lanes wait
+// only for those in their mask.
 #pragma once
 
 #include <setjmp.h>
@@ -51,6 +52,7 @@ struct Fiber : Context {
   Wait wait = Wait::NONE;
   double value = 0;
   int partner = 0;
+  unsigned mask = 0;  // the lanes that it waits for
 };
 
 inline Context scheduler;
@@ -127,19 +129,30 @@ inline std::vector<int> turns(int count, Order order) {
 inline Wait run_warp(int warp, Order order) {
   const auto lane = [&](int number) -> Fiber& { return *fibers[32 * warp + number]; };
   const std::vector<int> sequence = turns(32, order);
-  for (;;) {
+  for (unsigned ready = 0xffffffffu; ready;) {
     for (int number : sequence) {
       threadIdx.x = 32 * warp + number;
-      switch_to(scheduler, lane(number));
+      if (ready >> number & 1) switch_to(scheduler, lane(number));
     }
     double offered[32];
+    unsigned waiting = 0;
     for (int number = 0; number < 32; ++number) {
-      if (lane(number).wait != lane(0).wait) return Wait::NONE;
       offered[number] = lane(number).value;
+      waiting |= unsigned(lane(number).wait == Wait::SHUFFLE) << number;
     }
-    if (lane(0).wait != Wait::SHUFFLE) return lane(0).wait;
-    for (int number = 0; number < 32; ++number) lane(number).value = offered[lane(number).partner];
+    ready = 0;
+    for (int number = 0; number < 32; ++number) {
+      Fiber& self = lane(number);
+      if (self.wait != Wait::SHUFFLE || (self.mask & ~waiting)) continue;
+      if (lane(self.partner).mask != self.mask) return Wait::NONE;
+      self.value = offered[self.partner];
+      ready |= 1u << number;
+    }
   }
+  for (int number = 0; number < 32; ++number) {
+    if (lane(number).wait != lane(0).wait || lane(0).wait == Wait::SHUFFLE) return Wait::NONE;
+  }
+  return lane(0).wait;
 }
 
 // Returns false on what would hang a GPU: threads that do not all reach the same barrier.
@@ -161,12 +174,14 @@ inline bool run_block(Order order) {
 
 inline void __syncthreads() { emulator::wait_for(emulator::Wait::BARRIER); }
 
-inline void __syncwarp() { emulator::wait_for(emulator::Wait::SHUFFLE); }
-
 inline double __shfl_xor_sync(unsigned mask, double value, int distance) {
-  if (mask != 0xffffffffu || distance < 0 || distance > 31) std::abort();
   emulator::Fiber& self = *emulator::fibers[threadIdx.x];
   self.value = value;
   self.partner = (threadIdx.x % 32) ^ distance;
+  self.mask = mask;
+  if (distance < 0 || distance > 31) std::abort();
+  if (!(mask >> threadIdx.x % 32 & mask >> self.partner & 1)) std::abort();
   return emulator::wait_for(emulator::Wait::SHUFFLE).value;
 }
+
+inline void __syncwarp(unsigned mask) { __shfl_xor_sync(mask, 0, 0); }

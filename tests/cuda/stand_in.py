@@ -22,6 +22,7 @@ ORDERS = {"forward": 0, "reverse": 1, "shuffled": 2}
 FAULTS = {1: "wrong argument size", 2: "threads diverged at a barrier", 3: "shared memory overrun"}
 STATIC_SHARED_BYTES = 768  # test_compile.py holds the compiler to this
 SANITIZERS = ("-O0", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+PAPERS_COLUMNS = {"velocity", "weight", "damping", "share", "px", "py", "pz"}
 ONE_AT_A_TIME = threading.Lock()
 
 
@@ -79,11 +80,13 @@ class DeviceArray:
         if gpu.bytes_in_use() + values.nbytes > gpu.memory:
             raise OutOfMemoryError
         require(gpu.inside_device(), "allocated outside `with Device`")
-        self._values, self._device = values, gpu.current
+        self._values, self._device, self._gpu, self.stream = values, gpu.current, gpu, gpu.stream
         self.data = SimpleNamespace(ptr=values.ctypes.data if values.size else 0)
-        gpu.arrays.add(self)
+        with gpu.allocating:
+            gpu.arrays.add(self)
 
     def get(self):
+        require(self._gpu.stream is self.stream, "read on another stream, which does not wait")
         return self._values.copy()
 
 
@@ -101,22 +104,25 @@ class Kernel:
         require(shared_mem + STATIC_SHARED_BYTES <= 48 * 1024, "too much shared memory")
         require(gpu.inside_device() and gpu.current == self._device, "launched on another device")
         require(len(args) == 1, "the kernel takes one argument")
-        self._check_struct(args[0])
+        self._check_struct(args[0], grid[0])
         gpu.launches.append(
             SimpleNamespace(
                 name=self._name,
                 blocks=grid[0],
+                members=gpu.array_at(args[0]["members"][0]).size // layout.MEMBER.itemsize,
+                stream=gpu.stream,
                 device=gpu.current,
                 budget=int(args[0]["budget"][0]),
             )
         )
+        gpu.during_launch()
         with ONE_AT_A_TIME:
             fault = self._launch(
                 *grid, *block, shared_mem, args[0].tobytes(), args[0].nbytes, ORDERS[gpu.order]
             )
         require(not fault, FAULTS.get(fault))
 
-    def _check_struct(self, struct):
+    def _check_struct(self, struct, blocks):
         require(type(struct) is np.ndarray, "Python scalars have no fixed C type")
         require(struct.size == 1, "a host array is no device pointer")
         require(struct.dtype == layout.PROBLEM and struct.dtype.isalignedstruct, "wrong dtype")
@@ -124,13 +130,17 @@ class Kernel:
         table = self._gpu.array_at(problem["members"]).view(layout.MEMBER)
         members, matrices = table.size, (np.unique(table["filter_nodes"]) ** 2).sum()
         rows = members * problem["sample_count"]
-        needed = dict.fromkeys(layout.POINTERS.split(), 8 * problem["total_beams"]) | {
+        extended = "Extended" in self._name
+        used = {*layout.COLUMNS, *layout.STATE} if extended else PAPERS_COLUMNS
+        needed = {n: 8 * problem["total_beams"] * (n in used) for n in layout.POINTERS.split()} | {
             "members": members * layout.MEMBER.itemsize,
             "progress": members * layout.PROGRESS.itemsize,
             "times": 8 * problem["sample_count"],
             "filters": 8 * (matrices + 1),
             "samples": rows * layout.SAMPLE.itemsize,
-            "snapshots": 8 * rows * problem["tracers"],
+            "populations": rows * layout.POPULATIONS.itemsize * extended,
+            "snapshots": 8 * rows * problem["tracers"] * (1 + extended),
+            "warps": 24 * blocks * ("ONE_WARP" in self._name),
             "scratch": None,
         }
         for name, size in needed.items():
@@ -144,9 +154,10 @@ class StandIn:
     def __init__(self, folder, devices=1, flags=()):
         self.folder, self.devices, self.flags = folder, devices, flags
         self.order, self.memory, self.watchdog = "forward", np.inf, False
-        self.edit_source = lambda code: code
+        self.edit_source, self.during_launch = lambda code: code, lambda: None
+        self.compiled, self.count_error, self.driver = [], None, 12080
         self.launches, self.arrays, self._local = [], weakref.WeakSet(), threading.local()
-        gpu = self
+        self.allocating, gpu = threading.Lock(), self
 
         class Device:
             def __init__(self, device=None):
@@ -164,6 +175,16 @@ class StandIn:
             def __exit__(self, *_):
                 gpu._stack().pop()
 
+        class Stream:
+            def __init__(self, non_blocking=False):
+                require(non_blocking and gpu.inside_device(), "a blocking stream, or on no device")
+
+            def __enter__(self):
+                gpu._local.stream = self
+
+            def __exit__(self, *_):
+                gpu._local.stream = None
+
         class RawModule:
             def __init__(self, *, code, options, name_expressions):
                 require(type(options) is tuple and "--std=c++17" in options, "options")
@@ -172,18 +193,31 @@ class StandIn:
 
             def get_function(self, name):
                 require(name in self._names, "not among name_expressions")
+                gpu.compiled.append(name)
                 return Kernel(gpu, build(gpu.folder, self._code, name, gpu.flags), name)
 
         runtime = SimpleNamespace(
             CUDARuntimeError=CUDARuntimeError,
             getDevice=lambda: self.current,
             getDeviceCount=self._device_count,
-            getDeviceProperties=lambda device: {"name": f"Emulator {device}".encode()},
+            getDeviceProperties=lambda device: (
+                {"name": f"Emulator {device}".encode(), "major": 8, "minor": 0}
+                | {"multiProcessorCount": 1, "totalGlobalMem": 10**9}
+            ),
+            driverGetVersion=lambda: self.driver,
+            runtimeGetVersion=lambda: 12090,
         )
         compiler = SimpleNamespace(CompileException=CompileException)
-        cuda = SimpleNamespace(Device=Device, runtime=runtime, compiler=compiler)
+        nvrtc = SimpleNamespace(getVersion=lambda: (12, 9))
+        cuda = SimpleNamespace(
+            Device=Device, Stream=Stream, runtime=runtime, compiler=compiler, nvrtc=nvrtc
+        )
         self.module = SimpleNamespace(
-            RawModule=RawModule, asarray=self._asarray, empty=self._empty, cuda=cuda
+            RawModule=RawModule,
+            asarray=self._asarray,
+            empty=self._empty,
+            cuda=cuda,
+            __version__="14",
         )
 
     def _stack(self):
@@ -196,19 +230,29 @@ class StandIn:
     def current(self):
         return self._stack()[-1] if self._stack() else 0
 
+    @property
+    def stream(self):
+        return getattr(self._local, "stream", None)
+
+    def live_arrays(self):
+        with self.allocating:
+            return list(self.arrays)
+
     def bytes_in_use(self):
-        return sum(array._values.nbytes for array in self.arrays)
+        return sum(array._values.nbytes for array in self.live_arrays())
 
     def array_at(self, address):
         found = [
-            a._values for a in self.arrays if a.data.ptr == address and a._device == self.current
+            a._values
+            for a in self.live_arrays()
+            if (a.data.ptr, a._device, a.stream) == (address, self.current, self.stream)
         ]
-        require(found, "not a pointer into this device's live memory")
+        require(found, "not a pointer into this device's and stream's live memory")
         return found[0]
 
     def _device_count(self):
-        if not self.devices:
-            raise CUDARuntimeError(100)
+        if self.count_error or not self.devices:
+            raise CUDARuntimeError(self.count_error or 100)
         return self.devices
 
     def _asarray(self, a):

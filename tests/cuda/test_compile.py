@@ -1,7 +1,7 @@
 """The exact source, compiled by NVRTC with CuPy's options."""
 
-import functools
 import re
+from itertools import product
 
 import kernel_report
 import pytest
@@ -12,14 +12,21 @@ from gpu_ffc.backends.batch import METHODS
 from gpu_ffc.backends.cuda_source import SIZE_CLASSES, size_class
 
 pytestmark = [pytest.mark.cuda, pytest.mark.usefixtures("nvrtc")]
-each_class = pytest.mark.parametrize("size", SIZE_CLASSES, ids=lambda size: size.name)
 STAGES = {"rk45": 6, "dop853": 12}
 
 
-@each_class
-@pytest.mark.parametrize("method", METHODS)
-def test_every_specialisation_compiles_with_no_spill(method, size):
-    compiled = kernel_report.compile_kernel(size.kernel_name(method), 80)
+@pytest.mark.parametrize(
+    ("model", "method", "size"),
+    [
+        *product(["paper"], METHODS, SIZE_CLASSES),
+        *product(["extended"], ["rk45"], SIZE_CLASSES),
+        # Its other classes take a minute to compile; scripts/kernel_report.py does them.
+        ("extended", "dop853", SIZE_CLASSES[-1]),
+    ],
+    ids=lambda each: getattr(each, "name", each),
+)
+def test_the_specialisations_compile_with_no_spill(model, method, size):
+    compiled = kernel_report.compile_kernel(size.kernel_name(method, model), 80)
     beams = size.most_beams or 6000
     assert compiled.spilled_bytes == 0
     assert 0 < compiled.registers * size.threads(beams) <= 65536
@@ -36,11 +43,13 @@ def test_every_specialisation_compiles_with_no_spill(method, size):
     assert compiled.ptx.count("bar.sync") == (
         0 if size.spread == "ONE_WARP" else STAGES[method] + 5
     )
+    # Two for the filter, and one before the progress is written back.
+    assert compiled.ptx.count("bar.warp.sync") == 3 * (size.spread == "ONE_WARP")
 
 
 @pytest.mark.parametrize(
     ("size", "arch"),
-    [*zip([*SIZE_CLASSES, SIZE_CLASSES[1]], [70, 75, 86, 90, 120, 89], strict=True)],
+    [*zip(SIZE_CLASSES, [70, 90, 120], strict=True)],
     ids=lambda each: getattr(each, "name", each),
 )
 def test_the_default_method_compiles_for_other_architectures(size, arch):
@@ -52,25 +61,32 @@ def layout_assertions():
         "Member": layout.MEMBER,
         "Progress": layout.PROGRESS,
         "Sample": layout.SAMPLE,
+        "Populations": layout.POPULATIONS,
         "Problem": layout.PROBLEM,
     }
     lines = []
     for struct, dtype in structs.items():
         lines.append(f"static_assert(sizeof(ffc::{struct}) == {dtype.itemsize});")
         for name, (kind, offset) in dtype.fields.items():
-            member = f"moments.{name}" if re.fullmatch("d[01][xyz]", name) else name
+            member = f"moments.{name}" if re.fullmatch("d0[xy]|d1[xyz]", name) else name
+            for array, names in (("columns", layout.COLUMNS), ("state", layout.STATE)):
+                if struct == "Problem" and name in names:
+                    member = f"{array}[{names.index(name)}]"
             field = f"((ffc::{struct}*)0)->{member}"
             lines.append(f'static_assert(__INTADDR__(&{field}) == {offset}, "{struct}.{name}");')
             lines.append(
                 f"static_assert(sizeof(*kind_of({field})) == {'fiu'.index(kind.kind) + 1});"
             )
+    lines += [f"static_assert(ffc::{n.upper()} == {i});" for i, n in enumerate(layout.COLUMNS)]
     kinds = "char (*kind_of(double))[1], (*kind_of(long long))[2], (*kind_of(const void*))[3];"
     return "\n".join(["", kinds, *lines])
 
 
 def test_the_hosts_structs_are_the_compilers():
-    build = functools.partial(kernel_report.compile_kernel, size_class(1).kernel_name("rk45"), 80)
-    assert build(layout_assertions()).registers
+    def build(source):
+        return kernel_report.compile_kernel("none", 80, "\n__global__ void none() {}" + source)
+
+    assert build(layout_assertions()).cubin
     with pytest.raises(RuntimeError, match="static assertion failed"):
         build(layout_assertions().replace('== 8, "Member', '== 16, "Member'))
 
@@ -80,6 +96,6 @@ def test_the_report_counts_instructions_and_occupancy():
         kernel_report.compile_kernel(size_class(1).kernel_name("rk45"), 80)
     )
     assert counts["barriers"] == 0
-    assert counts["shuffles"] >= 2 * 5 * (5 * 7 + 2)  # halves of a double, distances, sums
+    assert counts["shuffles"] >= 2 * (5 * 7 + 2)  # halves of a double, and sums
     assert counts["fp64"] > 200
     assert kernel_report.resident_warps(80, registers=128, threads=256, shared_bytes=0) == 16

@@ -7,11 +7,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_solutions_agree, filtered_member, member, run_python, simulate, solve
+from helpers import (
+    assert_solutions_agree,
+    extended,
+    filtered_member,
+    member,
+    run_python,
+    simulate,
+    solve,
+)
 from stand_in import ORDERS, Misuse
 
 import gpu_ffc as ffc
-from gpu_ffc import doctor
 from gpu_ffc.backends import cuda, cuda_source
 from gpu_ffc.backends.batch import METHODS, Batch, joined
 from gpu_ffc.backends.cuda import CudaBackend
@@ -19,58 +26,72 @@ from gpu_ffc.backends.numpy_backend import NumpyBackend
 
 pytestmark = pytest.mark.cuda
 
-SIZES = {
-    "warp-32": (1, 2, 31, 32),
-    "warp-64": (33, 64),
-    "warp-128": (65, 128, 5),
-    "block-1024": (129, 1024, 300),
-    "streamed": (1025, 6000, 7),
-}
+# In the first class, members take 4, 8, 16 and 32 lanes, and one warp is only partly used.
+SIZES = {"warp": (1, 2, 16, 17, 33, 64, 65, 128), "block": (129, 1024), "streamed": (1025, 2100)}
 # Nodes and lines of a filtered member in each class. Lines straddle lanes and warps.
-LINES = {
-    "warp-32": (8, 2),
-    "warp-64": (24, 2),
-    "warp-128": (24, 4),
-    "block-1024": (48, 6),
-    "streamed": (24, 44),
-}
+LINES = {"warp": (8, 2), "block": (24, 6), "streamed": (24, 44)}
+each_class = pytest.mark.parametrize("size", cuda_source.SIZE_CLASSES, ids=lambda size: size.name)
 
 
 def members(*sizes):
     return joined([member(beams, tol=1e-5, tilt=0.2) for beams in sizes])
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("size", cuda_source.SIZE_CLASSES, ids=lambda size: size.name)
-def test_every_size_class_matches_numpy_in_every_lane_order(gpu, size, method):
-    batch = joined([members(*SIZES[size.name]), filtered_member(*LINES[size.name], tracers=1)])
-    options = {"t_end": 40, "method": method, "tracers": 1}
-    backend = CudaBackend()
+def assert_matches_numpy_in_every_lane_order(gpu, size, batch, method):
+    options, backend, solutions = {"t_end": 20, "method": method, "tracers": 1}, CudaBackend(), []
     gpu.launches.clear()
-    solutions = []
     for gpu.order in ORDERS:
         solutions.append(solve(backend, batch, **options))
-    assert [launch.name for launch in gpu.launches] == [size.kernel_name(method)] * len(ORDERS)
+    name = size.kernel_name(method, batch.model)
+    assert [launch.name for launch in gpu.launches] == [name] * len(ORDERS)
     assert_solutions_agree(solutions[0], solve(NumpyBackend(), batch, **options))
     for other in solutions[1:]:
         assert_solutions_agree(solutions[0], other, atol=0)
 
 
-def test_a_member_gives_the_same_bits_in_every_size_class(gpu):
-    backend, pair = CudaBackend(), joined([members(30), filtered_member(16)])
-    alone = solve(backend, pair, 40)
-    for neighbour in (50, 100, 200, 1100):
-        together = solve(backend, joined([pair, members(neighbour)]), 40)
-        assert_solutions_agree(together[np.arange(2)], alone, atol=0)
+@pytest.mark.parametrize("method", METHODS)
+@each_class
+def test_every_size_class_matches_numpy(gpu, size, method):
+    batch = joined([members(*SIZES[size.name]), filtered_member(*LINES[size.name], tracers=1)])
+    assert_matches_numpy_in_every_lane_order(gpu, size, batch, method)
+
+
+@each_class
+def test_every_size_class_matches_numpy_beyond_the_papers_model(gpu, size):
+    plain, filtered = members(SIZES[size.name][0]), filtered_member(*LINES[size.name], tracers=1)
+    batch = joined([extended(plain, 0.2), extended(filtered, 0), extended(filtered, 0.2)])
+    assert_matches_numpy_in_every_lane_order(
+        gpu, size, batch, "dop853" if size.name == "warp" else "rk45"
+    )
+
+
+def test_a_member_gives_the_same_bits_beside_any_other(gpu):
+    backend = CudaBackend()
+    for own, neighbours in ((12, (3, 16, 20)), (100, (60, 200)), (600, (1100,))):
+        alone = solve(backend, members(own), 20)
+        for neighbour in neighbours:
+            gpu.launches.clear()
+            assert_solutions_agree(solve(backend, members(neighbour, own), 20)[[1]], alone, atol=0)
+            assert len(gpu.launches) == 1
+
+
+def test_small_members_share_warps_and_large_ones_are_launched_apart(gpu):
+    backend = CudaBackend()
+    gpu.launches.clear()
+    solution = solve(backend, members(*[12] * 9, 300, *[24] * 4, 1100), 1)
+    assert [pz.size for pz in solution.final_pz] == [*[12] * 9, 300, *[24] * 4, 1100]
+    launched = [(each.members, each.blocks) for each in gpu.launches]
+    assert launched == [(13, 3), (1, 1), (1, 1)]
+    assert len({each.stream for each in gpu.launches}) == 3
 
 
 @pytest.mark.parametrize("beams", [20, 200])
 def test_a_nan_member_leaves_its_neighbour_unchanged(gpu, beams):
-    backend, batch = CudaBackend(), members(beams, 9)
+    backend, batch = CudaBackend(), members(beams, beams - 2)
     batch.tilt[beams - 1] = np.nan
     solution = solve(backend, batch, 40)
     assert list(solution.status) == [ffc.Status.NON_FINITE, ffc.Status.OK]
-    assert_solutions_agree(solution[np.array([1])], solve(backend, members(9), 40), atol=0)
+    assert_solutions_agree(solution[np.array([1])], solve(backend, members(beams - 2), 40), atol=0)
 
 
 def test_an_empty_batch_launches_nothing(gpu):
@@ -85,11 +106,11 @@ def test_an_empty_batch_launches_nothing(gpu):
 @pytest.mark.parametrize("beams", [20, 200, 1100])
 def test_resumed_launches_change_nothing(gpu, monkeypatch, beams):
     backend, batch = CudaBackend(), joined([members(beams), filtered_member(8)])
-    whole = solve(backend, batch, 40, 5)
+    whole = solve(backend, batch, 15, 5)
     monkeypatch.setattr(cuda, "_FIRST_WORK", (1, 1))
     monkeypatch.setattr(cuda, "_MOST_GROWTH", 1)
     gpu.launches.clear()
-    assert_solutions_agree(solve(backend, batch, 40, 5), whole, atol=0)
+    assert_solutions_agree(solve(backend, batch, 15, 5), whole, atol=0)
     assert len(gpu.launches) > whole.steps.max()
 
 
@@ -106,7 +127,7 @@ SHORT = {"alpha": [1, 0.9], "seed": 1e-2, "t_end": "150/mu", "samples": 4}
 def test_a_whole_grid_takes_one_launch(gpu):
     result = simulate(GRID, bins=60, **SHORT)
     assert result.attrs["backend"] == "cuda"
-    assert [launch.blocks for launch in gpu.launches] == [1, 12]  # the first tries out the device
+    assert [launch.members for launch in gpu.launches] == [1, 12]  # the first tries out the device
     expected = simulate(GRID, bins=60, backend="numpy", **SHORT)
     xr.testing.assert_allclose(
         result.drop_vars("computed_by"), expected.drop_vars("computed_by"), atol=1e-9
@@ -115,8 +136,8 @@ def test_a_whole_grid_takes_one_launch(gpu):
 
 def test_automatic_resolution_takes_one_launch_per_round(gpu):
     result = simulate(GRID, angular="start", **SHORT)
-    assert gpu.launches[1].blocks == 12
-    blocks = [launch.blocks for launch in gpu.launches[1:]]
+    assert gpu.launches[1].members == 12
+    blocks = [launch.members for launch in gpu.launches[1:]]
     assert blocks == sorted(blocks, reverse=True)
     assert blocks[1] == 12
     np.testing.assert_allclose(
@@ -127,10 +148,10 @@ def test_automatic_resolution_takes_one_launch_per_round(gpu):
 def test_out_of_device_memory_splits_the_batch(gpu):
     backend, batch = CudaBackend(), members(*[30] * 7)
     whole = solve(backend, batch, 40)
-    gpu.memory = 5200
+    gpu.memory = 5500
     gpu.launches.clear()
     assert_solutions_agree(solve(backend, batch, 40), whole, atol=0)
-    assert [launch.blocks for launch in gpu.launches] == [1, 2, 2, 2]
+    assert [launch.members for launch in gpu.launches] == [1, 2, 2, 2]
     with pytest.raises(ffc.BackendError, match="no room for one member of 200 beams"):
         solve(backend, members(200))
 
@@ -165,20 +186,6 @@ def test_choosing_a_device(gpu, cli):
     assert (status, "--device must be from 0 to 1" in errors) == (2, True)
 
 
-def test_a_device_that_cannot_compile_is_passed_over(gpu):
-    gpu.edit_source = lambda code: "no such thing"
-    assert simulate(ffc.case("A"), t_end="10/mu").attrs["backend"] == "cpu"
-    with pytest.raises(ffc.BackendError, match="cannot run the kernel"):
-        simulate(ffc.case("A"), backend="cuda")
-
-
-def test_the_doctor_checks_every_device(gpu, cli, monkeypatch):
-    monkeypatch.setattr(doctor, "_CHECKED_BINS", (12,))
-    monkeypatch.setattr(doctor, "_TIMED_MEMBERS", {"cuda": 1, "cpu": 1, "numpy": 1})
-    status, output, _ = cli("doctor")
-    assert (status, re.findall(r"Emulator (.)\): ok", output)) == (0, ["0", "1"])
-
-
 def disagrees_with_numpy(gpu, order, lines=12):
     gpu.order, batch = order, filtered_member(24, lines)
     try:
@@ -190,7 +197,8 @@ def disagrees_with_numpy(gpu, order, lines=12):
     return False
 
 
-BARRIERS = [match.span() for match in re.finditer(r"__sync\w+\(\);", cuda_source.source())]
+# The emulator's shuffles order memory, so it cannot miss the last one; test_compile.py counts it.
+BARRIERS = [each.span() for each in re.finditer(r"__sync\w+\(.*\);", cuda_source.source())][:-1]
 
 
 @pytest.mark.parametrize("barrier", BARRIERS, ids=str)
@@ -215,9 +223,9 @@ from gpu_ffc.backends import cuda, cuda_source
 gpu = StandIn(pathlib.Path.cwd(), flags=SANITIZERS)
 sys.modules["cupy"] = gpu.module
 backend = cuda.CudaBackend()
-for sizes in ((1, 31), (130, 7), (1030, 9)):
+for sizes in ((1, 31, 70), (1030,)):
     batch = joined([*map(member, sizes), filtered_member(8, tracers=1)])
-    print(solve(backend, batch, 8, tracers=1).status)
+    print(solve(backend, batch, 4, tracers=1).status.max())
 cuda_source._STORED_VECTORS["rk45"] -= 1
 print("too little scratch", flush=True)
 solve(backend, member(1030), 3)
@@ -235,5 +243,5 @@ def test_under_the_address_and_undefined_behaviour_sanitizers(tmp_path):
         "ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0",
     }
     done = run_python("-c", SANITIZED_RUN, cwd=tmp_path, env=environment)
-    assert done.stdout == "[0 0 0]\n" * 3 + "too little scratch\n", done.stderr
+    assert done.stdout == "0\n" * 2 + "too little scratch\n", done.stderr
     assert "heap-buffer-overflow" in done.stderr

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from stand_in import DeviceArray, Kernel, Misuse, StandIn
 
-from gpu_ffc.backends import cuda, layout
+from gpu_ffc.backends import cuda_devices, layout
 
 pytestmark = pytest.mark.cuda
 
@@ -41,6 +41,7 @@ def test_all_that_the_backend_can_use_exists_in_cupy(real_cupy):
     assert issubclass(real_cupy.cuda.memory.OutOfMemoryError, MemoryError)
     assert {"attributes", "__enter__", "__exit__"} <= set(dir(real_cupy.cuda.Device))
     assert hasattr(runtime, "cudaDevAttrKernelExecTimeout")  # `attributes` drops the prefix
+    assert {"__enter__", "__exit__"} <= set(dir(real_cupy.cuda.Stream))
     assert {"get", "data"} <= set(dir(real_cupy.ndarray))
     assert hasattr(real_cupy.cuda.MemoryPointer, "ptr")
     assert hasattr(real_cupy.RawModule, "get_function")
@@ -51,6 +52,7 @@ def test_the_keywords_exist_in_cupy(real_cupy):
     pairs = [
         (module.RawModule, real_cupy.RawModule),
         (Kernel.__call__, real_cupy.RawKernel.__call__),
+        (module.cuda.Stream, real_cupy.cuda.Stream),
         (module.empty, real_cupy.empty),
         (module.asarray, real_cupy.asarray),
     ]
@@ -61,8 +63,8 @@ def test_the_keywords_exist_in_cupy(real_cupy):
 
 def test_with_no_driver_auto_falls_back_and_cuda_explains_itself(real_cupy, cli):
     try:
-        cuda.device_names(real_cupy)
-    except cuda.BackendError:
+        cuda_devices.device_properties(real_cupy)
+    except cuda_devices.BackendError:
         pass
     else:
         pytest.skip("this machine has a GPU")

@@ -1,0 +1,161 @@
+"""What surrounds the kernel on a GPU: batches, threads, memory and diagnosis."""
+
+import re
+import threading
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import assert_solutions_agree, member, simulate, solve
+
+import gpu_ffc as ffc
+from gpu_ffc import doctor
+from gpu_ffc.backends.cpu import CpuBackend
+from gpu_ffc.backends.cuda import CudaBackend
+from gpu_ffc.options import Numerics, Output, Physics, Placement, Request
+from gpu_ffc.results.store import MemoryStore
+from gpu_ffc.running import batches, remote
+from gpu_ffc.sweep.jobs import simulation_job
+
+pytestmark = pytest.mark.cuda
+
+MAP = ffc.Gaussian("-0.04:0.12:64", "0.1:1:64")
+FEW = ffc.Gaussian("0:0.1:4", [0.2, 0.4])
+BRIEF = {"t_end": "20/mu", "samples": 2}
+
+
+def job(spectrum, bins="auto", **physics):
+    return simulation_job(
+        spectrum, Request(Physics(**physics), Numerics(bins), Output(), Placement())
+    )
+
+
+@pytest.mark.parametrize("alpha", [1, 0.9])
+def test_the_papers_map_on_fixed_bins_is_one_batch_on_one_gpu(alpha):
+    cost = job(MAP, 1000, alpha=alpha).cost
+    assert batches.batch_size(cost, 4096, workers=16, gpus=1) == 4096
+    assert batches.batch_size(cost, 4096, workers=8, gpus=8) == 512
+
+
+def test_batches_are_bounded_by_the_time_at_risk_and_by_the_total_memory():
+    cost = job(MAP).cost
+    assert batches.batch_size(cost, 4096, workers=4, gpus=1) == 1024
+    assert batches.batch_size(job(MAP, 1000, t_end="250us").cost, 4096, 4, 1) < 100
+    assert 64 * cost.memory * batches.batch_size(replace(cost, measured=1e-6), 10**7, 64, 1) <= 4e9
+
+    queue = batches.Queue(np.ones(4096, bool), cost)
+    sent = [queue.next_batch(4, 1)]
+    queue.record(sent[0], seconds=0.1 * len(sent[0]))  # a slow card
+    sent += iter(lambda: queue.next_batch(4, 1), None)
+    assert 4 * 0.1 * max(map(len, sent[1:])) == 60
+    assert sorted(member for batch in sent for member in batch) == list(range(4096))
+
+
+TABLES = ffc.Table(np.linspace(-1, 1, 41), 0.5, np.linspace(0.4, 0.6, 41) + np.zeros((32, 1)))
+
+
+@pytest.mark.parametrize(
+    ("spectrum", "options"),
+    [
+        (None, {}),
+        (None, {"bins": 500, "alpha": 0.9}),
+        (None, {"absorption": 1e7, "absorption_bar": 8e6}),
+        (TABLES, {}),
+    ],
+)
+def test_the_memory_of_a_batch_is_not_underestimated(spectrum, options):
+    small = job(spectrum or ffc.Gaussian("-0.04:0.12:9", "0.1:1:8"), t_end="20ns", **options)
+    population, backend = small.sweep.population(np.arange(small.sweep.members)), CpuBackend()
+    small.work(population[np.arange(1)], backend, lambda _: None)  # loads the libraries
+    tracemalloc.start()
+    small.work(population, backend, lambda _: None)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < len(population) * small.cost.memory
+
+
+def test_a_long_sweep_is_saved_as_it_goes(gpu, monkeypatch):
+    monkeypatch.setattr(batches, "_MOST_SECONDS_AT_RISK", 5e-3)
+    launches_before_each_write, write = [], MemoryStore.write
+
+    def counted_write(*arguments):
+        launches_before_each_write.append(len(gpu.launches))
+        write(*arguments)
+
+    monkeypatch.setattr(MemoryStore, "write", counted_write)
+    assert (
+        simulate(ffc.Gaussian("0:0.1:20", 0.4), bins=60, threads=1, **BRIEF).attrs["backend"]
+        == "cuda"
+    )
+    assert launches_before_each_write[0] < len(gpu.launches)
+
+
+def test_every_remote_gpu_gets_a_share_and_a_worker_compiles_once(gpu):
+    remote._workers_backend.cache_clear()
+    with ThreadPoolExecutor(4) as pool:
+        simulate(FEW, bins=100, alpha=0.9, executor=pool, **BRIEF)
+    remote._workers_backend.cache_clear()
+    assert [launch.members for launch in gpu.launches[1:]] == [2] * 4
+    assert len(gpu.compiled) == len(set(gpu.compiled)) == 2
+
+
+def test_host_work_goes_on_during_a_launch(gpu, monkeypatch):
+    """The first batch's launch ends only once the second has been prepared and launched too."""
+    monkeypatch.setattr(batches, "_LEAST_GPU_BATCH", 1)
+    meeting = threading.Barrier(2, timeout=60)
+    gpu.during_launch = lambda: len(gpu.launches) in (2, 3) and meeting.wait()
+    simulate(FEW, threads=2, **BRIEF)
+    assert gpu.launches[1].stream is not gpu.launches[2].stream
+
+
+def test_a_thread_waits_for_the_memory_that_another_holds(gpu, monkeypatch):
+    backend, batch = CudaBackend(), member(100)
+    expected, gpu.memory = solve(backend, batch, 5), 9000  # room for one of them
+    holding, ran_out, alone = threading.Event(), threading.Event(), backend._memory.alone
+    monkeypatch.setattr(backend._memory, "alone", lambda: ran_out.set() or alone())
+    gpu.during_launch = lambda: holding.set() or ran_out.wait(60)
+    with ThreadPoolExecutor(1) as pool:
+        first = pool.submit(solve, backend, batch, 5)
+        holding.wait(60)
+        assert_solutions_agree(solve(backend, batch, 5), expected, atol=0)
+    assert ran_out.is_set()
+    assert_solutions_agree(first.result(), expected, atol=0)
+
+
+@pytest.fixture
+def brief_doctor(monkeypatch):
+    monkeypatch.setattr(doctor, "_CHECKED_BINS", (7,))
+    monkeypatch.setattr(doctor, "_TIMED_BINS", (4,))
+    monkeypatch.setattr(doctor, "_MOST_TIMED_MEMBERS", 1)
+    monkeypatch.setattr(doctor, "_TIMES", np.array([0, 1e-9]))
+
+
+@pytest.mark.usefixtures("brief_doctor")
+def test_the_doctor_checks_and_describes_every_device(gpu, cli):
+    status, output, _ = cli("doctor")
+    assert (status, re.findall(r"Emulator (.)\): ok", output)) == (0, ["0", "1"])
+    for words in ("driver 12.8", "NVRTC 12.9", "compute capability 8.0", "To report a GPU timing"):
+        assert words in output
+
+
+@pytest.mark.usefixtures("brief_doctor")
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ({"edit_source": lambda code: "#error no NVRTC"}, "cannot run the kernel"),
+        ({"count_error": 35}, "driver is too old"),
+        ({"count_error": 803}, "803"),
+    ],
+)
+def test_a_device_that_is_found_but_unusable_is_never_passed_over_in_silence(
+    gpu, cli, fault, message
+):
+    vars(gpu).update(fault)
+    with pytest.warns(ffc.FallbackWarning, match=message):
+        assert simulate(ffc.case("A"), **BRIEF).attrs["backend"] == "cpu"
+    with pytest.raises(ffc.BackendError, match=message):
+        simulate(ffc.case("A"), backend="cuda")
+    status, output, _ = cli("doctor")
+    assert (status, "FAILED" in output) == (1, True)
