@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gpu_ffc.plots.figure import plot
     from gpu_ffc.readers.moments import read_moments
     from gpu_ffc.readers.tables import read_beams, read_table
+    from gpu_ffc.results.export import export
     from gpu_ffc.results.hdf5 import save
     from gpu_ffc.results.loading import load
     from gpu_ffc.results.report import summary
@@ -32,6 +33,7 @@ _HOMES = {
     "plots.figure": ("plot",),
     "readers.moments": ("read_moments",),
     "readers.tables": ("read_beams", "read_table"),
+    "results.export": ("export",),
     "results.hdf5": ("save",),
     "results.loading": ("load",),
     "results.report": ("summary",),
@@ -61,6 +63,7 @@ __all__ = [
     "__version__",
     "case",
     "critical_alpha",
+    "export",
     "load",
     "pendulum_level",
     "plot",

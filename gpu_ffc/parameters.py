@@ -1,4 +1,4 @@
-"""Sweepable parameters: a number, a list, start:stop:count or a DataArray."""
+"""Sweepable parameters: a number, a list, a range or a DataArray."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -23,8 +23,11 @@ def _parse_text(name: str, text: str, convert: units.Converter) -> Array:
 
 def _parse_range(name: str, text: str, convert: units.Converter) -> Array:
     parts = text.split(":")
-    if len(parts) != 3:
-        raise InputError(f"`{name}` needs a number, a comma list or start:stop:count, not {text!r}")
+    is_logarithmic = len(parts) == 4 and units.is_word(parts[3], "log")
+    if len(parts) != 3 + is_logarithmic:
+        raise InputError(
+            f"`{name}` needs a number, a comma list, a range or start:stop:count:log, not {text!r}"
+        )
     start, stop = convert(name, parts[0]), convert(name, parts[1])
     try:
         count = units.whole_number(name, parts[2], 1 if start == stop else 2, limits.RANGE_COUNT)
@@ -33,7 +36,18 @@ def _parse_range(name: str, text: str, convert: units.Converter) -> Array:
             f"`{name}` needs a whole count from 2 to {limits.RANGE_COUNT:,} in start:stop:count, "
             f"not {parts[2]!r}"
         ) from None
-    return np.linspace(start, stop, count)
+    if not is_logarithmic:
+        return np.linspace(start, stop, count)
+    if np.sign(start) * np.sign(stop) <= 0:
+        raise InputError(
+            f"`{name}`: a log range needs two ends of one sign, and not zero; add that as in "
+            f"0,1e5:1e8:4:log, not {text!r}"
+        )
+    # Whole powers of ten come out as the very floats that a user would select by.
+    values = np.geomspace(start, stop, count)
+    powers = np.flatnonzero(np.abs(np.log10(np.abs(values[1:-1])) % 1 - 0.5) > 0.5 - 1e-12) + 1
+    values[powers] = [float(f"{value:.12g}") for value in values[powers]]
+    return values
 
 
 def _to_floats(name: str, value: Any, convert: units.Converter) -> Array:
@@ -44,7 +58,11 @@ def _to_floats(name: str, value: Any, convert: units.Converter) -> Array:
             raise InputError(f"`{name}` needs finite numbers, not {value[~np.isfinite(value)][0]}")
         return value.astype(float)
     if isinstance(value, Iterable) and getattr(value, "shape", None) != ():
-        return np.array([convert(name, item) for item in value])
+        items = [
+            _parse_text(name, item, convert) if isinstance(item, str) else convert(name, item)
+            for item in value
+        ]
+        return np.hstack(items) if items else np.zeros(0)
     return np.array(convert(name, value))
 
 

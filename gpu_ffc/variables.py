@@ -171,6 +171,20 @@ VECTORS = {
     "lepton_flux_vector": Variable("D1 in the frame without D0z", _DENSITY, ("time", "component")),
 }
 
+
+def ranges_of(recorded: dict[str, Variable]) -> dict[str, Variable]:
+    """The envelope of each history that is one number."""
+    return {
+        f"{name}_range": Variable(
+            f"lowest and highest {variable.long_name} since the sample before",
+            variable.units,
+            ("time", "bound"),
+        )
+        for name, variable in recorded.items()
+        if variable.dims == _TIME
+    }
+
+
 ANGULAR_CHOICES = ("start", "end", "all")
 _SPECIES_TITLES = {
     "nue": "electron neutrinos",

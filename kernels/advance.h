@@ -34,15 +34,16 @@ FFC_INLINE double step_factor(double error_squared) {
 
 FFC_INLINE bool is_finite(double x) { return x - x == 0; }
 
-// Records the field and the sums over the trial vectors as one row of the samples.
+// Records the field and the sums over the trial vectors: as a row of the samples, or else among
+// the extremes that lead up to that row.
 template <class Model, class Team>
-FFC_INLINE void write_sample(Team& team, const Problem& problem, Count row,
-                             const typename Model::Field& field, double phase) {
+FFC_INLINE void observe(Team& team, const Problem& problem, Count row, bool is_sample,
+                        const typename Model::Field& field, double phase) {
   typename Team::Lanes partial[Model::sample_sums] = {};
   team.template each<false>([&](auto beam) FFC_LAMBDA {
     const auto p = beam.trial();
     Model::add_to_sample(partial, beam, p);
-    if (!problem.tracers) return;
+    if (!(is_sample && problem.tracers)) return;
     FFC_UNROLLED
     for (int c = Z; c < Model::components; ++c) {
       const Count line = row * (Model::components - Z) + c - Z;
@@ -51,7 +52,16 @@ FFC_INLINE void write_sample(Team& team, const Problem& problem, Count row,
   });
   double total[Model::sample_sums];
   team.sum(partial, total);
-  if (team.leader()) Model::record(problem, row, field, phase, total);
+  if (!team.leader()) return;
+  if (is_sample) return Model::record(problem, row, field, phase, total);
+  double numbers[Model::swinging];
+  Model::swinging_numbers(field, total, numbers);
+  double* extremes = problem.extremes + 2 * Model::swinging * row;
+  FFC_UNROLLED
+  for (int i = 0; i < Model::swinging; ++i) {
+    if (numbers[i] < extremes[2 * i]) extremes[2 * i] = numbers[i];
+    if (numbers[i] > extremes[2 * i + 1]) extremes[2 * i + 1] = numbers[i];
+  }
 }
 
 // Plans a side step to the minimum of the cubic through F and dF/dt at both ends of a step, if
@@ -174,22 +184,28 @@ template <class Model, class Method, class Team>
 FFC_INLINE void conclude(Team& team, const Problem& problem, Count index, Progress& now,
                          const Plan& plan, const Outcome<Model>& outcome) {
   const Member& member = problem.members[index];
-  if (plan.purpose == Purpose::STEP) {
-    if (judge_step<Model, Method>(problem, member, now, plan, outcome)) {
-      team.accept();
-      if constexpr (Team::has_filter) {
-        if (filter_is_due<Model>(member, now, plan.span)) {
-          Model::keep(member, now, apply_filter<Model>(team, problem, member));
-        }
+  const bool is_sample = plan.purpose == Purpose::SAMPLE;
+  const bool is_accepted = plan.purpose == Purpose::STEP &&
+                           judge_step<Model, Method>(problem, member, now, plan, outcome);
+  if (is_sample || (is_accepted && problem.extremes && now.status == RUNNING)) {
+    const double turn = Model::may_turn(member) ? plan.span * now.frame : 0;
+    observe<Model>(team, problem, index * problem.sample_count + now.samples_tried, is_sample,
+                   outcome.field, now.phase + turn);
+  }
+  if (is_accepted) {
+    team.accept();
+    if constexpr (Team::has_filter) {
+      if (filter_is_due<Model>(member, now, plan.span)) {
+        Model::keep(member, now, apply_filter<Model>(team, problem, member));
       }
     }
+  }
+
+  if (plan.purpose == Purpose::STEP) {
     if (now.status == RUNNING && now.steps + now.rejected_steps >= problem.max_steps) {
       now.status = OUT_OF_STEPS;
     }
-  } else if (plan.purpose == Purpose::SAMPLE) {
-    const double turn = Model::may_turn(member) ? plan.span * now.frame : 0;
-    write_sample<Model>(team, problem, index * problem.sample_count + now.samples_tried,
-                        outcome.field, now.phase + turn);
+  } else if (is_sample) {
     now.samples_tried += 1;
   } else if (plan.purpose == Purpose::DIP) {
     // The side step lands beside the minimum. A parabola gives the minimum itself.

@@ -15,6 +15,7 @@ namespace ffc {
 
 struct ExtendedModel {
   static constexpr int components = 4, step_columns = 7, field_sums = 6, sample_sums = 6;
+  static constexpr int swinging = 7;
 
   struct Field : Moments {
     double d0z;
@@ -97,6 +98,15 @@ struct ExtendedModel {
                                 const double* total) {
     PaperModel::record(problem, row, field, phase, total);
     problem.populations[row] = {field.d0z, total[2], total[3], total[4], total[5]};
+  }
+
+  // The last four are twice the densities of nue, nuebar, nux and nuxbar, but for constants.
+  static FFC_INLINE void swinging_numbers(const Moments& m, const double* total, double* numbers) {
+    PaperModel::swinging_numbers(m, total, numbers);
+    numbers[3] = total[3] + total[2];
+    numbers[4] = total[5] + total[4];
+    numbers[5] = total[3] - total[2];
+    numbers[6] = total[5] - total[4];
   }
 
   template <class Lanes>

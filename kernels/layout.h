@@ -88,6 +88,9 @@ struct Problem {
   Populations* populations;        // likewise
   // members x sample_count x the components from Z on x tracers, which are a member's last beams
   double* snapshots;
+  // members x sample_count x the model's swinging numbers x (lowest, highest) since the sample
+  // before; null if they are not wanted
+  double* extremes;
   const WarpPlan* warps;  // GPU only: what each block of the one-warp class works on
   double* scratch;  // GPU only: the stored vectors that do not fit in registers
   Count total_beams, sample_count, tracers;

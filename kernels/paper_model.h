@@ -7,6 +7,7 @@
 //   Stride                what stays fixed over one step
 //   Derivative<Lanes>     the right-hand side
 //   sample_sums           how many sums over the beams a sample records
+//   swinging              how many numbers have their extremes between samples recorded
 // and the functions below. FieldOf and StrideOf hold doubles, or one SIMD lane for each member.
 #pragma once
 
@@ -17,6 +18,7 @@ namespace ffc {
 
 struct PaperModel {
   static constexpr int components = 3, step_columns = 3, field_sums = 5, sample_sums = 2;
+  static constexpr int swinging = 3;
 
   template <class T>
   using FieldOf = MomentsOf<T>;
@@ -82,6 +84,12 @@ struct PaperModel {
   static FFC_INLINE void record(const Problem& problem, Count row, const Moments& moments,
                                 double phase, const double* total) {
     problem.samples[row] = {moments, phase, total[0], total[1]};
+  }
+
+  static FFC_INLINE void swinging_numbers(const Moments& m, const double* total, double* numbers) {
+    numbers[0] = m.d1z;
+    numbers[1] = m.d1x * m.d1x + m.d1y * m.d1y;
+    numbers[2] = total[0];
   }
 
   // Times the step h. Subtracting zeros in the constructor copies a number to all lanes at no cost.

@@ -6,6 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
+from gpu_ffc import doctor
 from gpu_ffc.backends.choice import BACKENDS, open_backend
 from gpu_ffc.cli.entry import invoke
 from gpu_ffc.errors import BackendError
@@ -46,3 +47,11 @@ def file(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.fixture
+def brief_doctor(monkeypatch):
+    monkeypatch.setattr(doctor, "_CHECKED_BINS", (7,))
+    monkeypatch.setattr(doctor, "_TIMED_BINS", (4,))
+    monkeypatch.setattr(doctor, "_MOST_TIMED_MEMBERS", 1)
+    monkeypatch.setattr(doctor, "_TIMES", doctor._TIMES[::3])

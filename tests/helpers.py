@@ -106,7 +106,7 @@ def solve(backend, batch, t_end=100.0, samples=3, **options):
 
 SOLUTION_ARRAYS = (
     "d0_transverse", "d1_transverse", "d1z", "polarization", "tilt_squared", "snapshots",
-    "populations", "min_flux_factor", "mean_flux_factor",
+    "populations", "extremes", "min_flux_factor", "mean_flux_factor",
 )  # fmt: skip
 
 

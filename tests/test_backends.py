@@ -46,7 +46,7 @@ def test_matches_scipy_in_the_laboratory_frame(backend, method):
 def test_instruction_sets_agree_with_numpy(method):
     batch = joined([member(beams) for beams in (1, 2, 3, 7, 8, 9, 33, 150)])
     batch = joined([batch, filtered_member(8, tracers=1), filtered_member(24, 4, tracers=1)])
-    options = {"t_end": 170, "samples": 6, "method": method, "tracers": 1}
+    options = {"t_end": 170, "samples": 6, "method": method, "tracers": 1, "envelope": True}
     expected = solve(NumpyBackend(), batch, **options)
     for instruction_set in cpu.CpuBackend().instruction_sets:
         compiled = solve(cpu.CpuBackend(instruction_set), batch, **options)
@@ -57,7 +57,7 @@ def test_instruction_sets_agree_with_numpy(method):
 def test_instruction_sets_agree_with_numpy_beyond_the_papers_model(method):
     plain = joined([member(2), member(9), filtered_member(8, tracers=1)])
     batch = joined([extended(plain, angle) for angle in (0, 0.2)])
-    options = {"t_end": 60, "method": method, "tracers": 1}
+    options = {"t_end": 60, "method": method, "tracers": 1, "envelope": True}
     expected = solve(NumpyBackend(), batch, **options)
     for instruction_set in cpu.CpuBackend().instruction_sets:
         assert_solutions_agree(solve(cpu.CpuBackend(instruction_set), batch, **options), expected)

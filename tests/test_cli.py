@@ -9,7 +9,7 @@ import pytest
 from helpers import run_python
 
 import gpu_ffc as ffc
-from gpu_ffc import doctor, units
+from gpu_ffc import units
 from gpu_ffc.backends.cpu import CpuBackend
 from gpu_ffc.running import runner
 
@@ -164,9 +164,8 @@ def test_with_no_compiled_kernel_the_fall_back_is_not_silent(cli, monkeypatch):
     assert "CuPy is not installed" in cli("run --case A --backend cuda")[2]
 
 
+@pytest.mark.usefixtures("brief_doctor")
 def test_the_doctor_notices_a_mismatch(cli, monkeypatch):
-    monkeypatch.setattr(doctor, "_CHECKED_BINS", (12,))
-    monkeypatch.setattr(doctor, "_TIMED_MEMBERS", {"cuda": 1, "cpu": 1, "numpy": 1})
     status, output, _ = cli("doctor")
     assert (status, "cpu (baseline): ok" in output, "cuda" in output) == (0, True, True)
     honest = CpuBackend.solve
@@ -186,6 +185,7 @@ def test_help_loads_no_heavy_library(tmp_path):
     )
     output = run_python("-c", code, cwd=tmp_path).stdout
     assert "--t-end" in output
+    assert "gpu-ffc run --case B" in output
     assert output.endswith("set()\n")
 
 

@@ -90,6 +90,10 @@ class Batch:
         rate = self.member_sums(np.abs(self.weight)) + self.member_sums(self.damping) / self.sizes
         return 0.1 / (rate + self.other_rates + 1 / stepping.times[-1])
 
+    def no_extremes_yet(self, stepping: "Stepping") -> Array:
+        numbers = (7 if self.model == "extended" else 3) * stepping.envelope
+        return np.tile([np.inf, -np.inf], (len(self), stepping.times.size, numbers, 1))
+
     def halted(self, members: Array) -> Self:
         """With no motion left in the members that this mask chooses."""
         moves = {False: np.repeat(~members, self.sizes), True: ~members}
@@ -169,6 +173,7 @@ class Stepping:
     dt: float | None = None
     max_steps: int = 10**8
     tracers: int = 0  # Pz of this many beams, the last of each member, is kept at every sample
+    envelope: bool = False  # whether to keep the extremes between samples
 
 
 @dataclass(frozen=True)
@@ -189,6 +194,9 @@ class Solution:
     # Of the extended model: D₀ᶻ, then Σ density Pᶻ and Σ density M, and both with density_bar.
     populations: Array  # (members, samples, 5), or 0 for the paper's model
     snapshots: Array  # (members, samples, tracers) of Pᶻ; the extended model's M follow them
+    # The lowest and highest, at the ends of the steps since the sample before, of D₁ᶻ, |D₁⊥|², the
+    # polarization, and for the extended model M ± Pᶻ as in `populations`. ∓∞ with no such step.
+    extremes: Array  # (members, samples, numbers, 2); no numbers unless they were asked for
     final_pz: Array  # (members,) of arrays, one number per beam
 
     @property

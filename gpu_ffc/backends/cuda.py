@@ -202,6 +202,6 @@ class CudaBackend(Backend):
             progress = np.concatenate([each.arrays["progress"] for each in launches])
             heartbeat(layout.share_done(progress, stepping))
         for each in launches:
-            each.fetch("pz", "samples", "populations", "snapshots")
+            each.fetch("pz", "samples", "populations", "snapshots", "extremes")
         solution = joined([layout.unpack(each.arrays) for each in launches])
         return solution[np.argsort(np.concatenate(groups))]

@@ -22,7 +22,7 @@ COLUMNS = (
 )
 STATE = ("px", "py", "pz", "excess")
 POINTERS = " ".join(["members progress", *COLUMNS, *STATE, "times filters"])
-POINTERS += " samples populations snapshots warps scratch"
+POINTERS += " samples populations snapshots extremes warps scratch"
 
 MEMBER = _struct(
     ("i8", "first_beam beams filter_nodes filtered_beams filter_start"),
@@ -81,6 +81,7 @@ def pack(batch: Batch, stepping: Stepping) -> dict[str, Array]:
         "samples": np.zeros(history, SAMPLE),
         "populations": np.zeros((*history, POPULATIONS.itemsize // 8 * extended)),
         "snapshots": np.zeros((*history, (batch.components - 2) * stepping.tracers)),
+        "extremes": batch.no_extremes_yet(stepping),
     }
 
 
@@ -91,6 +92,7 @@ def problem_struct(
     problem = np.zeros(1, PROBLEM)
     for name, address in addresses.items():
         problem[name] = address
+    problem["extremes"] *= stepping.envelope
     problem["total_beams"] = batch.velocity.size
     problem["sample_count"] = stepping.times.size
     problem["tracers"] = stepping.tracers
@@ -127,5 +129,6 @@ def unpack(arrays: Mapping[str, Array]) -> Solution:
             tilt_squared=samples["tilt_squared"],
             populations=arrays["populations"],
             snapshots=arrays["snapshots"],
+            extremes=arrays["extremes"],
             final_pz=ragged(np.split(arrays["pz"], arrays["members"]["first_beam"])[1:]),
         )

@@ -88,6 +88,7 @@ class _Run:
             tilt_squared=np.zeros(history),
             populations=np.zeros((*history, 5 * (batch.components > 3))),
             snapshots=np.zeros((*history, (batch.components - 2) * stepping.tracers)),
+            extremes=batch.no_extremes_yet(stepping),
             final_pz=ragged([np.ones(size) for size in batch.sizes]),
         )
 
@@ -120,9 +121,23 @@ class _Run:
         accepted = self._judge(members, trial, ~sampling & ~dipping, span)
         members.time[accepted] = end[accepted]
         members.step[accepted & (end == stop)] = self.stepping.dt or 0
+        if self.stepping.envelope:
+            self._widen_extremes(members, accepted & (end < self.stepping.times[-1]))
         if self.batch.filter_nodes.any():
             self._filter(members, accepted & (members.time < self.stepping.times[-1]), span)
         return self._without_finished(members)
+
+    def _widen_extremes(self, members: Members, chosen: Array) -> None:
+        numbers = [members.moment(members.z, 1), squared(members.moment(members.s, 1))]
+        numbers.append((members.share * members.z).sum(axis=1))
+        sums = members.populations(members.state).T
+        numbers += [*(sums[2::2] + sums[1::2]), *(sums[2::2] - sums[1::2])]
+        place = members.index[chosen], members.samples_done[chosen]
+        values, (low, high) = (
+            np.transpose(numbers)[chosen],
+            np.moveaxis(self.solution.extremes, 3, 0),
+        )
+        low[place], high[place] = np.minimum(low[place], values), np.maximum(high[place], values)
 
     def _filter(self, members: Members, stepped: Array, span: Array) -> None:
         """Filter the members whose next step would end past their period, and bound that step."""

@@ -38,12 +38,14 @@ def compute(make_job: Callable[[Spectrum, Request], Job], source: Source, reques
     _refuse_shared_paths(input_files(source), output, picture)
     job = make_job(spectrum_from(source), request)
     if wanted.plot is not None:
-        from gpu_ffc.plots import figure, files
+        from gpu_ffc.cli.drawing import save_drawing
+        from gpu_ffc.plots import files
+        from gpu_ffc.plots.view import View
 
         mark = files.mark_of(job.frame)
         # A resumed run may have drawn its picture already.
         redraw = wanted.overwrite or (wanted.resume and files.has_mark(wanted.plot, mark))
-        files.picture_path("plot", wanted.plot, redraw)
+        target = files.picture_path("plot", wanted.plot, redraw)
 
     def announce(text: str) -> None:
         if not wanted.quiet:
@@ -59,7 +61,7 @@ def compute(make_job: Callable[[Spectrum, Request], Job], source: Source, reques
         else:
             print(with_flags(report.summary(result)))
         if picture:
-            files.save_picture(figure.plot(result), picture, redraw, mark)
+            save_drawing(result, None, View(), target, picture.suffix, mark)
     except Interrupted as interruption:
         if output:
             interruption.add_note(

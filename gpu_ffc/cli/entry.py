@@ -25,6 +25,9 @@ def invoke(arguments: Sequence[str]) -> int:
             return int(app(words, "gpu-ffc", standalone_mode=False) or 0)
         except InputError as error:
             complain("error", error)
+        except BrokenPipeError:  # as when the output goes to head
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
         except MemoryError:
             complain("error", "out of memory; lower `samples`, `bins` or `threads`")
         except Exception as error:

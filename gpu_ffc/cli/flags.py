@@ -1,4 +1,4 @@
-"""The flags of `run` and `stability`, built from the declarations in gpu_ffc.options."""
+"""The commands' flags, built from the declarations in gpu_ffc.options."""
 
 import inspect
 import re
@@ -26,6 +26,7 @@ _PARSED_AS = {"": bool, "FILES": list[Path] | None}
 _COMMA_LISTS = ("SWEEP", "NAMES")
 
 Action = Callable[[Source, Request], int]
+Parsed = Callable[..., Any]
 
 
 def _flag(option: Option) -> str:
@@ -82,28 +83,45 @@ def with_file_flags_repeated(words: Sequence[str]) -> list[str]:
     return repeated
 
 
-def with_flags_of(command: Command) -> Callable[[Action], Callable[..., int]]:
-    """Give an action the signature from which Typer builds the command's flags."""
+def _given(options: Sequence[Option], group: type, values: dict[str, Any]) -> dict[str, Any]:
+    chosen = (option for option in options if option.group is group and values[option.name])
+    return {option.name: _value(option, values[option.name]) for option in chosen}
+
+
+def _as_command(
+    parsed: Parsed, action: Callable[..., Any], parameters: list[inspect.Parameter]
+) -> Parsed:
+    """Give it the signature from which Typer builds the command's flags."""
+    parsed.__name__, parsed.__doc__ = action.__name__, action.__doc__
+    parsed.__annotations__ = {each.name: each.annotation for each in parameters}
+    parsed.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return parsed
+
+
+def with_flags_of(command: Command) -> Callable[[Action], Parsed]:
     options = [o for o in options_of(command) if o.declaration.interface != "python"]
 
-    def decorate(action: Action) -> Callable[..., int]:
+    def decorate(action: Action) -> Parsed:
         def parsed(**values: Any) -> int:
-            def given(group: type) -> dict[str, Any]:
-                chosen = (o for o in options if o.group is group and values[o.name])
-                return {option.name: _value(option, values[option.name]) for option in chosen}
-
             request = Request(
-                Physics(**given(Physics)),
-                Numerics(**given(Numerics)),
-                Output(**given(Output)),
-                Placement(**given(Placement)),
+                Physics(**_given(options, Physics, values)),
+                Numerics(**_given(options, Numerics, values)),
+                Output(**_given(options, Output, values)),
+                Placement(**_given(options, Placement, values)),
             )
-            return action(Source(**given(Source)), request)
+            return action(Source(**_given(options, Source, values)), request)
 
-        parameters = [_parameter(option) for option in options]
-        parsed.__name__, parsed.__doc__ = command, action.__doc__
-        parsed.__annotations__ = {each.name: each.annotation for each in parameters}
-        parsed.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        return parsed
+        return _as_command(parsed, action, [_parameter(option) for option in options])
 
     return decorate
+
+
+def with_source_flags(action: Callable[..., None]) -> Parsed:
+    """For a command with flags of its own, whose first argument is a Source."""
+    options = [option for option in options_of("run") if option.group is Source]
+    _, *own = inspect.signature(action).parameters.values()
+
+    def parsed(**values: Any) -> None:
+        action(Source(**_given(options, Source, values)), *(values[each.name] for each in own))
+
+    return _as_command(parsed, action, [*own, *map(_parameter, options)])

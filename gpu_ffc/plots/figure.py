@@ -1,63 +1,146 @@
-"""Pick the picture that fits a result."""
+"""Pick the picture that fits a result, or draw the one that was asked for."""
+
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpu_ffc.errors import InputError
 from gpu_ffc.options import FilePath
-from gpu_ffc.plots import labels, series
+from gpu_ffc.plots import lines, series, values
+from gpu_ffc.plots.angular import draw_angular
 from gpu_ffc.plots.files import picture_path, save_picture
-from gpu_ffc.plots.lines import draw_lines
-from gpu_ffc.plots.maps import draw_maps
-from gpu_ffc.plots.style import styled
+from gpu_ffc.plots.maps import as_grid, draw_maps
+from gpu_ffc.plots.pendulum import draw_pendulum
+from gpu_ffc.plots.spectrum import draw_spectra
+from gpu_ffc.plots.style import Canvas, styled
+from gpu_ffc.plots.view import View, in_units
+from gpu_ffc.results.choosing import Members, only_members
 from gpu_ffc.results.selections import as_members, is_kept
+from gpu_ffc.spectra.base import Spectrum
+from gpu_ffc.spectra.storage import spectrum_of
 
 
-def _draw(figure: Figure, result: xr.Dataset, variable: str | None) -> None:
-    swept = result["status"].dims
-    if result["status"].size > 1:
-        result = result.squeeze([dim for dim in swept if result.sizes[dim] == 1])
+def _draw_sweep(canvas: Canvas, result: xr.Dataset, view: View) -> None:
+    variable, grid = values.choose_variable(result, view.variable), as_grid(result)
+    result = grid if view.x is None or view.x in grid.variables else result
+    if not result["status"].dims:
+        result = result.expand_dims(member=[""])
     dims = [str(dim) for dim in result["status"].dims]
-    has_history = {"flux_factor", "transverse_flux"} <= set(result) and result.sizes.get(
-        "time", 0
-    ) > 1
-    if variable is None and has_history and result["status"].size <= series.MOST_MEMBERS:
-        series.draw_series(figure, result)
-        return
-    variable = labels.choose_variable(result, variable)
-    if not dims:
-        result, dims = result.expand_dims(member=[""]), ["member"]
-    numeric = [
-        d for d in dims if result[d].dtype.kind == "f" and np.unique(result[d].values).size > 2
-    ]
+    numeric = [d for d in dims if result[d].dtype.kind == "f" and np.unique(result[d]).size > 2]
     # α gets panels of its own, unless it is needed as an axis.
-    numeric.sort(key=lambda dim: (dim == "alpha", -result.sizes[dim]))
-    if len(numeric) > 1:
-        draw_maps(figure, result, variable, [dim for dim in dims if dim in numeric[:2]])
+    numeric.sort(key=lambda dim: (dim != view.x, dim == "alpha", -result.sizes[dim]))
+    plane = sorted(numeric[:2], key=lambda dim: (dim == view.x, dims.index(dim)))
+    if view.x is None:
+        along, is_map = max(dims, key=lambda dim: result.sizes[dim]), len(plane) == 2
     else:
-        draw_lines(figure, result, variable, max(dims, key=lambda dim: result.sizes[dim]))
+        choices = [
+            str(n) for n, v in result.variables.items() if v.dims and set(v.dims) <= set(dims)
+        ]
+        if view.x not in choices:
+            raise InputError(f"`x` must be one of {', '.join(choices)}, not {view.x!r}")
+        along = max(map(str, result[view.x].dims), key=lambda dim: result.sizes[dim])
+        is_crowded = result["status"].size > lines.MOST_CURVES * result.sizes[along]
+        is_map = len(plane) == 2 and view.x in plane and is_crowded
+    if is_map:
+        draw_maps(canvas, result, view, variable, plane)
+    else:
+        abscissa = view.x or lines.natural_abscissa(result, along)
+        lines.draw_lines(canvas, result, view, variable, along, abscissa)
 
 
-def plot(
-    result: xr.Dataset,
-    path: FilePath | None = None,
-    *,
-    variable: str | None = None,
-    overwrite: bool = False,
-) -> Figure:
-    """Time series for a few members, a line for one swept parameter, contour maps for two.
+def _kind(result: xr.Dataset, view: View) -> str:
+    histories = series.histories_in(result)
+    if view.kind or view.x not in (None, "time"):
+        return view.kind or "sweep"
+    if view.variable and view.variable.endswith("_distribution"):
+        return "angular"
+    is_few = view.variable is None and is_kept(result).sum() <= series.MOST_MEMBERS
+    is_asked = view.variable in histories or view.x == "time"
+    return "time" if is_asked or (is_few and "flux_factor" in histories) else "sweep"
 
-    `variable` shows another quantity with one value per member. With `path` the figure is saved.
-    """
+
+def _draw_result(canvas: Canvas, result: xr.Dataset, members: Members | None, view: View) -> None:
     result = as_members(result)
     if not is_kept(result).any():
         raise InputError("there is nothing to plot: the selection holds no member")
-    if path is not None:
-        picture_path("path", path, overwrite)
+    whole = result["status"].size
+    result = result if members is None else only_members(result, members)
+    kind = _kind(result, view)
+    if kind != "sweep" and view.x not in (None, "time"):
+        raise InputError(f"`x` chooses the axis of a sweep, which conflicts with `kind` {kind}")
+    if kind == "spectrum":
+        draw_spectra(canvas, spectrum_of(result), None, view)
+        return
+    # One member that was chosen keeps its name; a value that all members share needs none.
+    if result["status"].size > 1 or (kind == "sweep" and whole > 1):
+        shared = [dim for dim in result["status"].dims if result.sizes[dim] == 1]
+        result = result.squeeze(shared[result["status"].size == 1 :])
+    result = in_units(result, view.units)
+    if kind == "time":
+        series.draw_series(canvas, result, view)
+    elif kind == "angular":
+        draw_angular(canvas, result, view)
+    elif kind == "pendulum":
+        draw_pendulum(canvas, result)
+    else:
+        _draw_sweep(canvas, result, view)
+
+
+def drawn(
+    source: xr.Dataset | Spectrum, members: Members | None, view: View, canvas: Canvas
+) -> Figure:
+    try:
+        with styled():
+            if not isinstance(source, Spectrum):
+                _draw_result(canvas, source, members, view)
+            elif view.kind in (None, "spectrum"):
+                draw_spectra(canvas, source, members, view)
+            else:
+                raise InputError(f"`kind` {view.kind} needs a result, not a spectrum; run it first")
+    except InputError:
+        canvas.discard()
+        raise
+    return canvas.figure
+
+
+def plot(
+    result: xr.Dataset | Spectrum,
+    path: FilePath | None = None,
+    *,
+    kind: str | None = None,
+    variable: str | None = None,
+    members: Members | None = None,
+    x: str | None = None,
+    log: str | bool | None = None,
+    units: str = "s",
+    ax: Axes | None = None,
+    overwrite: bool = False,
+) -> Figure:
+    """Draw a result or a spectrum. With no `path`, a notebook or `pyplot.show` shows the figure.
+
+    Args:
+        result: A result of `simulate` or `stability`, any selection from one, or a spectrum.
+        path: Where to save the picture.
+        kind: "time", "sweep", "spectrum", "angular" or "pendulum". By default, a few members get
+            their histories, and more a line or a map of the sweep.
+        variable: Another quantity to show.
+        members: Which to show: {"case": "B"}, "r_km=10:50,alpha=0.9", or their numbers from 0.
+        x: The label, parameter or quantity on the x axis of a sweep.
+        log: Which of "x", "y" and "color" are logarithmic, as in "x,y"; or "none".
+        units: Of rates and times: "s", "km" or "mu".
+        ax: Matplotlib axes to draw the main panel in.
+        overwrite: Replace an existing file.
+    """
+    view = View.checked(kind, variable, x, log, units)
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"`ax` must be one Matplotlib Axes, not {type(ax).__name__}")
+    target = None if path is None else picture_path("path", path, overwrite)
     with styled():
-        figure = Figure(layout="constrained")
-        _draw(figure, result, variable)
-    if path is not None:
-        save_picture(figure, path, overwrite)
+        canvas = Canvas(ax, on_screen=path is None)
+    figure = drawn(result, members, view, canvas)
+    if path is not None and target is not None:
+        save_picture(figure, target, Path(path).suffix)
     return figure

@@ -13,12 +13,8 @@ from gpu_ffc.options import FilePath
 from gpu_ffc.plots.style import styled
 
 
-def _format(path: FilePath) -> str:
-    return Path(path).suffix[1:].lower()
-
-
 def picture_path(option: str, path: FilePath, overwrite: bool) -> Path:
-    if _format(path) not in paths.PICTURE_FORMATS:
+    if Path(path).suffix[1:].lower() not in paths.PICTURE_FORMATS:
         raise InputError(
             f"`{option}` {path} must end in one of .{', .'.join(paths.PICTURE_FORMATS)}"
         )
@@ -49,6 +45,8 @@ def _metadata(format_: str, mark: str) -> dict[str, Any]:
     return {"pil_kwargs": {field: mark.encode()}} if field else {"metadata": {"Creator": mark}}
 
 
-def save_picture(figure: Figure, path: FilePath, overwrite: bool, mark: str = "gpu_ffc") -> None:
-    with styled(), paths.replacing(picture_path("path", path, overwrite)) as scratch:
-        figure.savefig(scratch, format=_format(path), dpi=170, **_metadata(_format(path), mark))
+def save_picture(figure: Figure, target: Path, suffix: str, mark: str = "gpu_ffc") -> None:
+    """`target` is what `picture_path` returned; a link may have led it to another suffix."""
+    format_ = suffix[1:].lower()
+    with styled(), paths.replacing(target) as scratch:
+        figure.savefig(scratch, format=format_, dpi=170, **_metadata(format_, mark))

@@ -1,63 +1,127 @@
-"""What axes and legends say, and which quantity a picture shows."""
+"""What axes and legends say."""
+
+import textwrap
 
 import numpy as np
 import xarray as xr
 
-from gpu_ffc.errors import InputError
-from gpu_ffc.results.notes import has_values
+from gpu_ffc.arrays import Array
 from gpu_ffc.results.report import label_names, printable
-from gpu_ffc.status import Status
+from gpu_ffc.results.selections import is_kept
+from gpu_ffc.variables import further_parameters_in
 
+SPECIES = {"nue": r"\nu_e", "nuebar": r"\bar\nu_e", "nux": r"\nu_x", "nuxbar": r"\bar\nu_x"}
 _SYMBOLS = {
     "a": "$a$",
     "b": "$b$",
     "alpha": r"$\alpha$",
     "damping": r"$\Gamma$",
     "mu": r"$\mu$",
+    "seed": "seed",
     "wavenumber": "$k$",
     "flux_factor": "$F(t)$",
     "final_flux_factor": r"$F(t_\mathrm{end})$",
     "min_flux_factor": r"min $F$",
+    "mean_flux_factor": r"mean $F$",
+    "predicted_flux_factor": r"predicted $F(\infty)$",
+    "cos_theta_min": r"$\cos\vartheta_\mathrm{min}$",
     "transverse_flux": r"$|D_1^\perp|$",
+    "lepton_number": "$D_0^z$",
+    "lepton_flux": "$D_1^z$",
+    "lepton_drift": "drift of $D_0^z$",
     "survival_probability": r"$P_{ee}(t)$",
     "final_survival_probability": r"$P_{ee}(t_\mathrm{end})$",
     "growth_rate": r"Im $\Omega$",
     "precession_frequency": r"Re $\Omega$",
+    "error_estimate": "error estimate",
+    "under_resolved": "under-resolved",
+    "settled": "settled",
 }
-_LONGEST_LABEL = 40
+# Users' labels may have these names too, and are then shown as they are.
+_FURTHER_SYMBOLS = {
+    "mass_splitting": r"$\Delta m^2$",
+    "mixing_angle": r"$\theta$",
+    "energy": "$E$",
+    "matter": r"$\lambda$",
+    "absorption": r"$\kappa_e$",
+    "absorption_bar": r"$\bar\kappa_e$",
+    "absorption_x": r"$\kappa_x$",
+}
+_RESULT_SYMBOLS = {
+    "fastest_wavenumber": "$k$ of the fastest mode",
+    "end_time": r"$t_\mathrm{end}$",
+    "attenuation": "attenuation",
+    "instability": "instability",
+    "critical_alpha": r"$\alpha_\mathrm{crit}$",
+    **{f"{name}_density": f"$n_{{{tex}}}$" for name, tex in SPECIES.items()},
+    **{
+        f"final_{name}_density": rf"$n_{{{tex}}}(t_\mathrm{{end}})$"
+        for name, tex in SPECIES.items()
+    },
+}
+_UNITS = {
+    "1": "",
+    "input density": "",
+    "1/s": "s$^{-1}$",
+    "1/km": "km$^{-1}$",
+    "mu": r"$\mu$",
+    "1/mu": r"$\mu^{-1}$",
+    "eV^2": "eV$^2$",
+}
+_LONGEST_LABEL, _LONGEST_LINE = 60, 32
 
-PREDICTIONS = {"final_flux_factor": "predicted_flux_factor", "min_flux_factor": "cos_theta_min"}
+
+def as_number(value: float, among: Array | None = None) -> str:
+    """Such as 2.5 × 10⁶, with as many digits as tell it from the others."""
+    if not np.isfinite(value):
+        return str(value)
+    others = np.unique(value if among is None else among)[:1000]
+    digits = next(
+        (n for n in range(4, 17) if len({f"{x:.{n}g}" for x in others}) == others.size), 17
+    )
+    if value == 0 or 1e-3 <= abs(value) < 1e4:
+        return f"{value:.{digits}g}".replace("-", "−")
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    mantissa = mantissa.rstrip("0").rstrip(".")
+    factor = {"1": "", "-1": "-"}.get(mantissa, rf"{mantissa}\times")
+    return f"${factor}10^{{{int(exponent)}}}$"
 
 
 def as_text(value: object) -> str:
     """Users' text is never read as mathematics."""
-    text = f"{value:.4g}" if isinstance(value, float | np.floating) else printable(value)
+    text = printable(value)
     text = text if len(text) <= _LONGEST_LABEL else f"…{text[-_LONGEST_LABEL:]}"
     return text.replace("$", r"\$")
 
 
 def _unit(array: xr.DataArray) -> str:
-    return r"s$^{-1}$" if array.attrs.get("units") == "1/s" else ""
+    given = str(array.attrs.get("units", ""))
+    return _UNITS[given] if given in _UNITS else as_text(given)
 
 
 def symbol(array: xr.DataArray) -> str:
-    return _SYMBOLS.get(str(array.name)) or as_text(array.attrs.get("long_name", array.name))
+    name = str(array.name)
+    is_ours = name not in array.coords or name in further_parameters_in(array.coords.to_dataset())
+    known = _SYMBOLS | (_FURTHER_SYMBOLS | _RESULT_SYMBOLS if is_ours else {})
+    title = array.attrs.get("long_name", name)
+    return known.get(name) or textwrap.fill(as_text(title), _LONGEST_LINE, break_long_words=False)
 
 
 def axis_label(array: xr.DataArray) -> str:
     return f"{symbol(array)} ({_unit(array)})" if _unit(array) else symbol(array)
 
 
-def position_label(part: xr.Dataset, names: list[str]) -> str:
+def position_label(part: xr.Dataset, names: list[str], whole: xr.Dataset) -> str:
     """Such as "α = 0.9, Case B", for coordinates that have one value in `part`."""
     pieces = []
     for name in names:
-        value = as_text(part[name].item())
-        pieces.append(
-            f"Case {value}"
-            if name == "case"
-            else f"{symbol(part[name])} = {value} {_unit(part[name])}".strip()
-        )
+        value = part[name].item()
+        is_number = isinstance(value, float) or (isinstance(value, int) and abs(value) >= 1e7)
+        text = as_number(value, whole[name].values) if is_number else as_text(value)
+        if name == "case":
+            pieces.append(f"Case {text}")
+        else:
+            pieces.append(f"{symbol(part[name])} = {text} {_unit(part[name])}".strip())
     return ", ".join(pieces)
 
 
@@ -65,75 +129,18 @@ def parts_along(
     result: xr.Dataset, dims: list[str], most: int
 ) -> tuple[list[tuple[str, xr.Dataset]], str]:
     """Labelled slices over `dims`, an even spread if there are too many, and a remark if so."""
-    shape = [result.sizes[dim] for dim in dims]
-    count = int(np.prod(shape))
+    kept = is_kept(result)
+    kept = kept.any([dim for dim in kept.dims if dim not in dims]).transpose(*dims)
+    numbers = np.flatnonzero(kept)
     names = [name for name in label_names(result) if set(result[name].dims) <= set(dims)]
     parts = []
-    for number in np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)):
-        part = result.isel(
-            dict(zip(dims, np.unravel_index(number, shape) if dims else (), strict=True))
-        )
-        parts.append((position_label(part, names), part))
-    return (
-        parts,
-        f"showing {most} of {count:,} along {as_text(', '.join(dims))}" if count > most else "",
-    )
+    for place in np.linspace(0, numbers.size - 1, min(numbers.size, most)).round().astype(int):
+        index = np.unravel_index(numbers[place], kept.shape) if dims else ()
+        part = result.isel(dict(zip(dims, index, strict=True)))
+        parts.append((position_label(part, names, result), part))
+    remark = f"showing {most} of {numbers.size:,} along {as_text(', '.join(dims))}"
+    return parts, remark if numbers.size > most else ""
 
 
-def flux_is_defined(result: xr.Dataset) -> bool:
-    return (
-        "lepton_flux" not in result or not ((result["lepton_flux"] == 0) & has_values(result)).any()
-    )
-
-
-def choose_variable(result: xr.Dataset, variable: str | None) -> str:
-    choices = [
-        str(name) for name, array in result.data_vars.items() if array.dims == result["status"].dims
-    ]
-    if variable is None:
-        preferred = "final_flux_factor" if flux_is_defined(result) else "final_survival_probability"
-        if (
-            preferred in choices
-            and "final_nue_density" in choices
-            and result[preferred].isnull().any()
-        ):
-            preferred = "final_nue_density"
-        variable = preferred if preferred in choices else "growth_rate"
-    if variable not in choices:
-        raise InputError(f"`variable` must be one of {', '.join(choices)}, not {variable!r}")
-    return variable
-
-
-def troubles(result: xr.Dataset) -> list[tuple[str, str, xr.DataArray]]:
-    """The name, marker and members of each kind of member that must be marked."""
-    markers = {Status.PENDING: ".", Status.NOT_CONVERGED: "+", Status.NOT_SETTLED: "^"}
-    kinds = [
-        (s.name.lower().replace("_", " "), markers.get(s, "x"), result["status"] == s)
-        for s in Status
-        if s
-    ]
-    if "under_resolved" in result:
-        kinds.append(
-            (
-                "under-resolved",
-                "1",
-                (result["under_resolved"] == 1) & (result["status"] == Status.OK),
-            )
-        )
-    return [kind for kind in kinds if kind[2].any()]
-
-
-def shown_values(result: xr.Dataset, variable: str) -> xr.DataArray:
-    """A pending member may hold half-written data."""
-    return result[variable].where(result["status"] != Status.PENDING)
-
-
-def is_logarithmic(values: np.ndarray) -> bool:
-    """Whether positive values are spaced by factors rather than by steps."""
-    values = np.unique(values)
-    return bool(
-        values.size > 2
-        and values[0] > 0
-        and values[-1] > 30 * values[0]
-        and np.median(values) < values[-1] / 4
-    )
+def members_of(result: xr.Dataset, most: int) -> tuple[list[tuple[str, xr.Dataset]], str]:
+    return parts_along(result, list(map(str, result["status"].dims)), most)

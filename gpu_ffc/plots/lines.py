@@ -1,92 +1,133 @@
-"""One quantity against one swept parameter."""
+"""One quantity against one parameter, label or other quantity."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
-from gpu_ffc.plots import labels
+from gpu_ffc.arrays import Array
+from gpu_ffc.plots import labels, values
+from gpu_ffc.plots.style import Canvas
+from gpu_ffc.plots.view import View
 
-_MOST_CURVES = 10
+MOST_CURVES = 10
 _MOST_MARKERS, _MOST_JOINED = 60, 2000
 
 
-def _abscissa(result: xr.Dataset, dim: str) -> xr.DataArray:
-    """The dimension's own coordinate; for mere numbering, the first that orders the members."""
-    own = result[dim]
-    if own.dtype.kind in "iu":
-        for coordinate in result.coords.values():
-            if (
-                coordinate.dims == (dim,)
-                and coordinate.name != dim
-                and coordinate.dtype.kind in "fiu"
-            ):
-                values = coordinate.values
-                if np.isfinite(values).all() and np.unique(values).size == values.size:
-                    return coordinate
-    return own
+def natural_abscissa(result: xr.Dataset, dim: str) -> str:
+    """The dimension's own coordinate; for mere numbering, a label that tells the members apart."""
+    if result[dim].dtype.kind not in "iu":
+        return dim
+    along = [name for name, c in result.coords.items() if c.dims == (dim,) and name != dim]
+    distinct = [
+        str(name)
+        for name in along
+        if result[name].notnull().all() and np.unique(result[name]).size == result.sizes[dim]
+    ]
+    return min(distinct, key=lambda name: result[name].dtype.kind not in "fiu", default=dim)
 
 
-def draw_lines(figure: Figure, result: xr.Dataset, variable: str, dim: str) -> None:
-    figure.set_size_inches(6.4, 4.4)
-    axes = figure.subplots()
-    abscissa = _abscissa(result, dim)
-    named = abscissa.dtype.kind not in "fiu"
-    x = np.arange(abscissa.size) if named else abscissa.values
-    order = np.argsort(x, kind="stable")
-    others = [str(other) for other in result["status"].dims if other != dim]
-    parts, remark = labels.parts_along(result.isel({dim: order}), others, _MOST_CURVES)
-    x = x[order]
-    joined = not named and x.size <= _MOST_JOINED
+def _set_scale(axes: Axes, axis: str, numbers: Array) -> None:
+    """Logarithmic; on both sides of zero, if the numbers are."""
+    numbers = numbers[np.isfinite(numbers)]
+    sizes = np.abs(numbers[numbers != 0])
+    if not sizes.size:
+        return
+    set_scale = axes.set_xscale if axis == "x" else axes.set_yscale
+    if numbers.min() > 0:
+        set_scale("log")
+    else:
+        least = max(sizes.min(), 1e-8 * sizes.max())
+        set_scale("symlog", linthresh=10 ** np.floor(np.log10(least)))
+        getattr(axes, f"{axis}axis").get_major_locator().set_params(numticks=9)
+    axes.autoscale(axis=axis)
 
+
+def _draw_curve(
+    axes: Axes, x: Array, part: xr.Dataset, variable: str, color: str, joined: bool
+) -> tuple[Line2D, dict[str, Artist]]:
+    """Its line, and what else it adds to the legend. No line runs through a snapshot."""
+    y = np.atleast_1d(values.shown_values(part, variable).values)
+    moving = np.atleast_1d(values.unsettled(part, variable).values)
+    look = {"color": color, "rasterized": x.size > _MOST_JOINED}
+    marker = "o" if x.size <= _MOST_MARKERS else "."
+    (line,) = axes.plot(
+        x,
+        np.where(moving, np.nan, y),
+        marker=marker,
+        markersize=3.5,
+        linestyle="-" * joined,
+        **look,
+    )
     handles: dict[str, Artist] = {}
-    prediction = labels.PREDICTIONS.get(variable, "")
-    for number, (label, part) in enumerate(parts):
-        y, color = labels.shown_values(part, variable).values, f"C{number}"
-        marker = "o" if x.size <= _MOST_MARKERS else "" if joined else "."
-        (line,) = axes.plot(
-            x,
-            y,
-            color=color,
-            marker=marker,
-            markersize=3.5,
-            linestyle="-" if joined else "",
-            rasterized=x.size > _MOST_JOINED,
-        )
-        handles[label or "simulation"] = line
-        if variable == "final_flux_factor" and "error_estimate" in part and x.size <= _MOST_JOINED:
-            error = part["error_estimate"].values
-            axes.errorbar(
-                x, y, np.where(np.isfinite(error), error, 0), fmt="none", color=color, linewidth=0.8
-            )
-        if prediction in part and part[prediction].notnull().any():
-            look = {"linestyle": ":" if joined else "", "marker": "" if joined else "_"}
-            axes.plot(x, part[prediction], color="black", **look)
-            handles["predicted"] = Line2D([], [], color="black", **look)
-        for name, mark, members in labels.troubles(part):
-            (handles[name],) = axes.plot(
-                x[members.values],
-                np.full(int(members.sum()), 0.03),
-                mark,
-                color="black",
-                transform=axes.get_xaxis_transform(),
-            )
+    if moving.any():
+        hollow = {"marker": "o", "markersize": 4.5, "markerfacecolor": "none", "linestyle": ""}
+        axes.plot(x[moving], y[moving], **hollow, **look)
+        handles[values.NOT_SETTLED] = Line2D([], [], color="0.3", **hollow)
+    if variable == "final_flux_factor" and "error_estimate" in part and x.size <= _MOST_JOINED:
+        error = np.nan_to_num(np.atleast_1d(part["error_estimate"].values), posinf=0)
+        axes.errorbar(x, y, error, fmt="none", color=color, linewidth=0.8)
+    prediction = values.PREDICTIONS.get(variable, "")
+    if prediction in part and part[prediction].notnull().any():
+        dotted = {"linestyle": ":" * joined, "marker": "" if joined else "_", "color": "black"}
+        axes.plot(x, values.shown_values(part, prediction), **dotted)
+        handles["predicted"] = Line2D([], [], **dotted)
+    for name, mark, members in values.troubles(part):
+        if name != values.NOT_SETTLED or not moving.any():
+            at, on_floor = x[np.atleast_1d(members.values)], axes.get_xaxis_transform()
+            (handles[name],) = axes.plot(at, 0.03 + 0 * at, mark, color="black", transform=on_floor)
+    return line, handles
 
+
+def _name_the_ticks(axes: Axes, result: xr.Dataset, dim: str, abscissa: str) -> None:
+    count = result.sizes[dim]
+    ticks = np.unique(np.linspace(0, count - 1, min(count, 16)).round().astype(int))
+    names = [labels.as_text(name) for name in result[abscissa].values[ticks]]
+    slant = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 40 else {}
+    axes.set_xticks(ticks, names, **slant)
+    axes.set_xlim(-0.5, count - 0.5)
+
+
+def draw_lines(
+    canvas: Canvas, result: xr.Dataset, view: View, variable: str, dim: str, abscissa: str
+) -> None:
+    """One curve along `dim` for each place in the other dimensions."""
+    (axes,) = canvas.panels(1, 1, (6.4, 4.6))
+    is_named = result[abscissa].dtype.kind not in "fiu"
+    others = [str(other) for other in result["status"].dims if other != dim]
+    parts, remark = labels.parts_along(result, others, MOST_CURVES)
+    is_discrete = result[variable].dtype.kind in "iu" and variable not in values.WIDE_RANGING
+    curves: dict[str, Artist] = {}
+    marks: dict[str, Artist] = {}
+    for number, (label, part) in enumerate(parts):
+        x = np.arange(part.sizes[dim]) if is_named else part[abscissa].values
+        order = np.argsort(x, kind="stable")
+        joined = not (is_named or is_discrete) and abscissa in result.coords
+        joined &= np.unique(x).size == x.size <= _MOST_JOINED
+        curves[label or "simulation"], more = _draw_curve(
+            axes, x[order], part.isel({dim: order}), variable, f"C{number}", joined
+        )
+        marks |= more
+
+    shown = values.shown_values(result, variable).values
     if variable == "growth_rate":
         axes.axhline(0, color="0.6", linewidth=0.7, zorder=0)
-    if named:
-        ticks = np.unique(np.linspace(0, x.size - 1, min(x.size, 16)).round().astype(int))
-        axes.set_xticks(
-            ticks,
-            [labels.as_text(name) for name in abscissa.values[ticks]],
-            rotation=30,
-            ha="right",
-        )
-    elif labels.is_logarithmic(x):
-        axes.set_xscale("log")
-    axes.set(
-        xlabel=labels.axis_label(abscissa), ylabel=labels.axis_label(result[variable]), title=remark
-    )
-    if len(handles) > 1:
-        figure.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=3)
+    if names := values.flag_names(result[variable]):
+        axes.set_yticks(range(len(names)), map(labels.as_text, names))
+    elif view.is_log("y", variable in values.WIDE_RANGING and values.spans_decades(shown)):
+        _set_scale(axes, "y", shown)
+    elif is_discrete:
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if is_named:
+        _name_the_ticks(axes, result, dim, abscissa)
+    elif view.is_log(
+        "x", values.is_logarithmic(result[abscissa].where(result[abscissa] != 0).values)
+    ):
+        _set_scale(axes, "x", result[abscissa].values)
+    elif result[abscissa].dtype.kind in "iu":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set(xlabel=labels.axis_label(result[abscissa]), ylabel=labels.axis_label(result[variable]))
+    canvas.remark(remark)
+    canvas.legend((curves if len(curves) > 1 else {}) | marks)

@@ -8,7 +8,7 @@ from gpu_ffc.gas.population import Population
 from gpu_ffc.resolution.convergence import Resolved
 from gpu_ffc.resolution.extended_beams import lines_of
 from gpu_ffc.resolution.integration import Integrator
-from gpu_ffc.resolution.populations import density_changes, watched
+from gpu_ffc.resolution.populations import densities_but_for_a_constant, density_changes, watched
 from gpu_ffc.resolution.task import Task
 from gpu_ffc.spectra.base import SPECIES
 from gpu_ffc.status import Status
@@ -60,6 +60,31 @@ def _density_columns(task: Task, solution: Solution, samples: Array) -> Columns:
     densities = task.analysis.densities[:, None] + density_changes(solution)[:, samples]
     columns = {f"{s}_density": densities[..., place] for place, s in enumerate(SPECIES)}
     return columns | {f"final_{name}": history[:, -1] for name, history in columns.items()}
+
+
+def _range_columns(task: Task, solution: Solution, samples: Array, histories: Columns) -> Columns:
+    """The extremes of each history from one sample to the next, those two included."""
+    first = np.concatenate([[0], samples[:-1] + 1])  # the run has more times than are kept
+    low, high = np.moveaxis(solution.extremes, 3, 0)
+    ranges = np.stack([np.minimum.reduceat(low, first, 1), np.maximum.reduceat(high, first, 1)], 3)
+    ranges[np.isinf(ranges)] = np.nan
+    d1z, transverse, polarization, *doubled = np.moveaxis(ranges, 2, 0)
+    between = {
+        "flux_factor": d1z / solution.d1z[:, :1, None],
+        "transverse_flux": np.sqrt(transverse) / task.population.coupling[:, None, None],
+        "survival_probability": (1 + polarization / solution.polarization[:, :1, None]) / 2,
+    }
+    if doubled:
+        offsets = task.analysis.densities - densities_but_for_a_constant(solution)[:, 0]
+        for species, values, offset in zip(SPECIES, doubled, offsets.T, strict=True):
+            between[f"{species}_density"] = values / 2 + offset[:, None, None]
+    columns = {}
+    for name, values in between.items():
+        ends = histories[name]
+        every = np.dstack([values, ends, np.hstack([ends[:, :1], ends[:, :-1]])])
+        bounds = np.dstack([np.fmin.reduce(every, axis=2), np.fmax.reduce(every, axis=2)])
+        columns[f"{name}_range"] = bounds + 0 * ends[..., None]  # NaN where the history is
+    return columns
 
 
 def _vector_columns(task: Task, solution: Solution, samples: Array) -> Columns:
@@ -121,6 +146,8 @@ def run_columns(task: Task, resolved: Resolved, integrate: Integrator) -> Column
         measured["end_state"] = np.nan_to_num(np.column_stack(end))
         if task.population.extension:
             measured |= _density_columns(task, solution, samples)
+        if settings.envelope:
+            measured |= _range_columns(task, solution, samples, measured)
         if settings.vectors:
             measured |= _vector_columns(task, solution, samples)
         if settings.angular:

@@ -7,11 +7,16 @@ from gpu_ffc.backends.batch import Solution
 from gpu_ffc.resolution.task import Task
 
 
-def density_changes(run: Solution) -> Array:
-    """(members, samples, 4), of ν_e, ν̄_e, ν_x and ν̄_x since t = 0."""
-    changes = run.populations - run.populations[:, :1]
-    polarization, excess = changes[..., [1, 3]], changes[..., [2, 4]]
+def densities_but_for_a_constant(run: Solution) -> Array:
+    """(members, samples, 4), of ν_e, ν̄_e, ν_x and ν̄_x."""
+    polarization, excess = run.populations[..., [1, 3]], run.populations[..., [2, 4]]
     return np.concatenate([excess + polarization, excess - polarization], axis=2) / 2
+
+
+def density_changes(run: Solution) -> Array:
+    """Since t = 0."""
+    densities = densities_but_for_a_constant(run)
+    return densities - densities[:, :1]
 
 
 @np.errstate(all="ignore")  # failed members hold anything

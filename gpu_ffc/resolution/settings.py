@@ -30,6 +30,7 @@ class Settings:
     angular: str | None
     until_settled: bool
     attenuate: bool
+    envelope: bool  # whether the extremes between samples are recorded
 
     @property
     def working_tol(self) -> float:
@@ -69,7 +70,7 @@ class Settings:
     def attrs(self) -> dict[str, float | str]:
         """The keywords that repeat the run. Those left at None are left out."""
         keywords = asdict(self) | {"bins": self.bins or "auto", "vectors": int(self.vectors)}
-        del keywords["until_settled"], keywords["attenuate"]
+        del keywords["until_settled"], keywords["attenuate"], keywords["envelope"]
         if self.until_settled:
             keywords |= {"t_end": "auto", "no_attenuation": int(not self.attenuate)}
         if self.bins:

@@ -74,7 +74,7 @@ class SimulationWork:
             run["settled"] = is_settled(task, resolved, integrate.checkpoints, predicted)
             run |= {"end_time": np.full(count, settings.t_end), "attenuation": np.ones(count)}
         if not self.has_species:
-            run |= {name: np.nan * run[name] for name in variables.DENSITIES if name in run}
+            run |= {name: np.nan * run[name] for name in run if "_density" in name}
         return {
             **theory,
             **run,

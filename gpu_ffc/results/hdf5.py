@@ -101,8 +101,8 @@ def result_path(option: str, path: FilePath, may_exist: bool) -> Path:
         )
     if suffix in _TABLE_SUFFIXES:
         raise InputError(
-            f"`{option}` {path} would be an HDF5 result, not a table; name it .h5. In Python, "
-            "ffc.load(file).growth_rate.to_dataframe() makes a table of a variable"
+            f"`{option}` {path} would be an HDF5 result, not a table; name it .h5, and make the "
+            "table from it with export"
         )
     return paths.writable(option, path, may_exist)
 

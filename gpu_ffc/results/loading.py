@@ -39,7 +39,7 @@ def opened(path: Path) -> Iterator[xr.Dataset]:
             ) as result:
                 _require_known_format(path, result)
                 yield result
-        except InputError:
+        except (InputError, BrokenPipeError):
             raise
         except (OSError, KeyError, RuntimeError, ValueError, IndexError, TypeError) as error:
             raise InputError(f"{path} is truncated or damaged: {error}") from error
@@ -97,17 +97,27 @@ def load_inputs(path: Path) -> xr.Dataset:
         return inputs_of(result)
 
 
-def load_overview(path: Path) -> xr.Dataset:
+def whole_of(result: xr.Dataset, inputs_only: bool) -> xr.Dataset:
+    """An opened result in memory; or only its status and its input spectrum."""
+    kept = ("status", INPUT_PREFIX) if inputs_only else ("",)
+    return _in_memory(result, [name for name in result if str(name).startswith(kept)])
+
+
+def overview_of(result: xr.Dataset) -> xr.Dataset:
     """What a summary or a plot needs: all but the histories, unless those are small."""
+    per_member = 8 * result["status"].size if "status" in result else 0
+    wanted = [
+        name
+        for name, variable in result.data_vars.items()
+        if variable.nbytes <= max(per_member, _SMALL_HISTORY_BYTES)
+        or str(name).startswith((f"{INPUT_PREFIX}damping", f"{INPUT_PREFIX}absorption"))
+    ]
+    return _in_memory(result, wanted)
+
+
+def load_overview(path: Path) -> xr.Dataset:
     with opened(path) as result:
-        per_member = 8 * result["status"].size if "status" in result else 0
-        wanted = [
-            name
-            for name, variable in result.data_vars.items()
-            if variable.nbytes <= max(per_member, _SMALL_HISTORY_BYTES)
-            or str(name).startswith((f"{INPUT_PREFIX}damping", f"{INPUT_PREFIX}absorption"))
-        ]
-        return _in_memory(result, wanted)
+        return overview_of(result)
 
 
 def holds_a_spectrum(path: Path) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from gpu_ffc.results.sampling import has_sparse_samples
 from gpu_ffc.results.selections import is_kept
 from gpu_ffc.spectra.sphere import AVERAGING_HIDES
 from gpu_ffc.status import ADVICE, Status
@@ -173,6 +174,14 @@ def remarks(result: xr.Dataset) -> list[str]:
             has_values(result) & (result["settled"] == 0),
             "not settled by `t_end`, so the final values are not the asymptotic ones (see settled)",
         )
+    enveloped = "flux_factor_range" in result
+    notes += _note(
+        result,
+        has_sparse_samples(result) & has_values(result),
+        "the stored samples are too sparse to follow the swings, so "
+        + ("pictures show the range between them" if enveloped else "do not join them by lines")
+        + "; raise `samples` to see each swing. The final, lowest and mean F are unaffected",
+    )
     if "unstable_modes" in result:
         notes += _on_stable_members(result)
     return notes

@@ -3,10 +3,23 @@
 import xarray as xr
 
 from gpu_ffc.errors import InputError
-from gpu_ffc.variables import AXES, ENDING, SIMULATION, STABILITY
+from gpu_ffc.variables import (
+    AXES,
+    CRITICAL,
+    DENSE_MATTER,
+    DENSITIES,
+    ENDING,
+    FASTEST,
+    KINDS,
+    SIMULATION,
+    STABILITY,
+)
 
 _ONE_PER_MEMBER = {
-    name for name, each in (SIMULATION | STABILITY | ENDING).items() if not each.dims
+    name
+    for group in (SIMULATION, STABILITY, ENDING, DENSITIES, DENSE_MATTER, KINDS, FASTEST, CRITICAL)
+    for name, variable in group.items()
+    if not variable.dims
 }
 
 
@@ -31,13 +44,17 @@ def as_members(result: xr.Dataset) -> xr.Dataset:
         raise InputError("this is not a whole result of simulate or stability: it has no status")
     result = unstacked_labels(result)
     # A condition on a history spreads every member's own values along it.
-    spread = [dim for dim in result["status"].dims if dim in AXES]
+    spread = [
+        dim
+        for dim in result["status"].dims
+        if dim in AXES or (dim == "bound" and "flux_factor_range" in result)
+    ]
     once = {
         name: variable.max(spread, keep_attrs=True)
         for name, variable in result.data_vars.items()
         if spread and variable.size and name in _ONE_PER_MEMBER
     }
-    return result.assign(once)
+    return result.assign(once) if once else result
 
 
 def is_kept(result: xr.Dataset) -> xr.DataArray:

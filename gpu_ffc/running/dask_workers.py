@@ -26,7 +26,7 @@ class DaskWorkers(Remote):
         self._threads, self._counted_at = 0, -float("inf")
         self._seen_at = time.monotonic()
         super().__init__(client.get_executor(pure=False), backend, cloudpickle.dumps)
-        self.description = f"Dask with {self.count()} worker threads"
+        self._description = f"Dask with {self.count()} worker threads"
 
     def count(self) -> int:
         now = time.monotonic()

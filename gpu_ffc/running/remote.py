@@ -49,7 +49,10 @@ class Remote(Workers):
         self._executor, self._backend = executor, backend
         self._dumps = dumps or pickle.dumps
         self.backend_name = backend
-        self.description = f"{type(executor).__name__} with {self.count()} workers"
+        self._description = f"{type(executor).__name__} with {self.count()} workers"
+
+    def describe(self, with_backend: bool) -> str:
+        return self._description + f", {self.backend_name}" * with_backend
 
     def count(self) -> int:
         return getattr(self._executor, "_max_workers", None) or usable_cores()
@@ -93,7 +96,6 @@ class Remote(Workers):
     def ask_backend(self) -> None:
         """Learn from one worker which backend it picks, before anything is written."""
         self.backend_name = self._answer(self.submit(None, None, lambda _: None))
-        self.description += f", {self.backend_name}"
         if self._backend == "auto" and self.backend_name == "numpy":
             message = "the workers run on NumPy, which is much slower; run 'gpu-ffc doctor' on one"
             warnings.warn(message, FallbackWarning, stacklevel=2)

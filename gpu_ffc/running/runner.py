@@ -86,7 +86,9 @@ def run_job(
         def fill(store: Store) -> None:
             todo, total = int(store.pending.sum()), store.pending.size
             resumed = f" ({total - todo:,} of {total:,} were done)" if todo < total else ""
-            announce(f"{todo:,} member{'s' * (todo != 1)}{resumed} on {workers.description}")
+            announce(
+                f"{todo:,} member{'s' * (todo != 1)}{resumed} on {workers.describe(job.integrates)}"
+            )
             _fill(store, job, workers, wanted.quiet)
 
         if target is None:

@@ -21,7 +21,9 @@ def timed(work: Work, population: Population, backend: Backend, heartbeat: Heart
 
 class Workers(ABC):
     backend_name: str
-    description: str
+
+    @abstractmethod
+    def describe(self, with_backend: bool) -> str: ...
 
     @abstractmethod
     def count(self) -> int:
@@ -54,9 +56,10 @@ class Threads(Workers):
         self._pool = ThreadPoolExecutor(self._threads, "gpu_ffc")
         self._stopped = threading.Event()
         self.backend_name = self._backend.name
-        self.description = (
-            f"{self._backend.description}, {self._threads} thread{'s' * (self._threads > 1)}"
-        )
+
+    def describe(self, with_backend: bool) -> str:
+        threads = f"{self._threads} thread{'s' * (self._threads > 1)}"
+        return f"{self._backend.description}, {threads}" if with_backend else threads
 
     def count(self) -> int:
         return self._threads

@@ -1,5 +1,6 @@
 """What all spectra have in common."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,8 +8,10 @@ from typing import ClassVar, Self
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from gpu_ffc.arrays import Array, Columns, groups_of
+from gpu_ffc.errors import InputError
 
 LEPTON_SIGNS = {"nue": 1, "nuebar": -1, "nux": -1, "nuxbar": 1}  # of each species in the ELN
 SPECIES = tuple(LEPTON_SIGNS)
@@ -89,9 +92,51 @@ class Spectrum(ABC):
     def _rows(self, name: str, index: Mapping[str, Array]) -> Array:
         return rows_of(self.data[name].variable, index)
 
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """Those along which it holds several spectra."""
+        return tuple(str(dim) for dim in self.data.dims if dim not in WITHIN)
+
+    def __call__(self, v: ArrayLike) -> xr.Dataset:
+        """The species and the ELN per unit cos θ at v = cos θ, summed over any energy groups."""
+        if self.is_discrete:
+            raise InputError("beams and weighted points have no values between them; see `data`")
+        angles = np.asarray(v)
+        if angles.dtype.kind not in "fiu" or angles.ndim > 1 or not (np.abs(angles) <= 1).all():
+            raise InputError("v must be a number or a list of numbers from -1 to 1")
+        shape = tuple(self.data.sizes[dim] for dim in self.dims)
+        places = np.indices(shape).reshape(len(shape), math.prod(shape))
+        profiles = self.profiles(
+            dict(zip(self.dims, places, strict=True)) or {"": np.zeros(1, int)}
+        )
+        points = np.tile(angles.astype(float), (math.prod(shape), 1, 1))
+        given = profiles.evaluate(points, **profiles.columns)
+        columns = {s: (given.get(s, 0) + 0 * points).sum(axis=1) for s in SPECIES}
+        columns["eln"] = np.sum([sign * columns[s] for s, sign in LEPTON_SIGNS.items()], axis=0)
+        dims = (*self.dims, *["cos_theta"] * angles.ndim)
+        names = ["eln"] if "eln" in self.data and "nue" not in self.data else list(columns)
+        variables = {name: (dims, columns[name].reshape((*shape, *angles.shape))) for name in names}
+        return xr.Dataset(variables, self.data.coords).assign_coords(cos_theta=angles)
+
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{dim}: {size}" for dim, size in self.data.sizes.items())
-        return f"<gpu_ffc.{type(self).__name__} ({sizes})>"
+        data, count = self.data, math.prod(self.data.sizes[dim] for dim in self.dims)
+        parts = [f"{count:,} spectra"] * (count > 1)
+        for name, label in data.coords.items():
+            values = [
+                f"{x:g}" if isinstance(x, float) else repr(x)
+                for x in label.values.flat[:5].tolist()
+            ]
+            if label.size > 4:
+                last = label.values.flat[-1].item()
+                values = [
+                    f"{values[0]} to {f'{last:g}' if isinstance(last, float) else repr(last)}"
+                ]
+            parts.append(f"{name} = {', '.join(values)}")
+        kinds = {POINT: "beams" if self.kind == "beams" else "points", GROUP: "energy groups"}
+        parts += [f"{data.sizes[dim]} {kind}" for dim, kind in kinds.items() if dim in data.dims]
+        columns = [str(name) for name, each in data.items() if DIRECTION not in each.dims]
+        parts += [", ".join(columns)] * bool(columns) + ["no axis"] * (not self.has_axis)
+        return f"<gpu_ffc.{type(self).__name__}: {'; '.join(parts)}>"
 
 
 def rows_of(variable: xr.Variable, index: Mapping[str, Array]) -> Array:

@@ -10,6 +10,8 @@ from gpu_ffc.sweep.sweep import Sweep
 from gpu_ffc.theory.survey import MODE_CHOICES, Scope
 from gpu_ffc.variables import ANGULAR_CHOICES
 
+_FEW = 64  # members; their histories are likely to be looked at one by one
+
 
 def checked_bins(bins: Count, sweep: Sweep) -> int | None:
     """None stands for auto."""
@@ -92,7 +94,8 @@ def checked_settings(request: Request, sweep: Sweep) -> Settings:
     accuracy = DEFAULT_ACCURACY if numerics.accuracy is None else numerics.accuracy
     samples, angular = output.samples, output.angular
     if samples is None:
-        samples = 1001 if sweep.members <= 64 else 101 if sweep.members <= 100_000 else 11
+        samples = 1001 if sweep.members <= _FEW else 101 if sweep.members <= 100_000 else 11
+    samples = units.whole_number("samples", samples, 2, limits.SAMPLES)
     return Settings(
         t_end=1.0 if until_settled else _seconds("t_end", request.physics.t_end, sweep),
         bins=bins,
@@ -101,10 +104,11 @@ def checked_settings(request: Request, sweep: Sweep) -> Settings:
         dt=None if numerics.dt is None else _seconds("dt", numerics.dt, sweep),
         tol=None if numerics.tol is None else _in_range("tol", numerics.tol, 1e-15, 1e100),
         max_steps=units.whole_number("max_steps", numerics.max_steps, 1, 10**15),
-        samples=units.whole_number("samples", samples, 2, limits.SAMPLES),
+        samples=samples,
         vectors=bool(output.vectors),
         angular=None if angular is None else units.one_of("angular", angular, ANGULAR_CHOICES),
         until_settled=until_settled,
         # Fixed bins have no error bar that could cover an attenuation.
         attenuate=until_settled and not numerics.no_attenuation and not bins,
+        envelope=sweep.members <= _FEW and samples > 2,
     )

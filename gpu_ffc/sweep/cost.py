@@ -82,6 +82,7 @@ def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
     lines = sample.groups * sample.parts_per_species
     beams, tracers = lines * beams, lines * tracers
     history = settings.samples * (_HISTORY_BYTES + 48 * tracers) * (2 if sample.extension else 1)
+    history *= 3 if settings.envelope else 1
     if history > limits.MEMBER_HISTORY_BYTES:
         raise InputError(
             f"one member's samples need {format_bytes(history)}, over the limit of "

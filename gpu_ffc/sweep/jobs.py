@@ -31,6 +31,11 @@ class Job:
     cost: Cost
     placement: Placement
 
+    @property
+    def integrates(self) -> bool:
+        """Whether it needs a backend."""
+        return isinstance(self.work, SimulationWork)
+
 
 def _axis(name: str, values: ArrayLike, long_name: str, units: str = "1") -> dict[str, xr.Variable]:
     return {name: xr.Variable(name, values, {"long_name": long_name, "units": units})}
@@ -58,6 +63,10 @@ def simulation_job(spectrum: Spectrum, request: Request) -> Job:
         recorded |= _unless_taken(sweep, variables.FASTEST)
     time = ("time over end_time", "1") if settings.until_settled else ("time", "s")
     axes = _axis("time", settings.times, *time)
+    ranges = variables.ranges_of(recorded)
+    if settings.envelope and not {*sweep.frame.dims, *sweep.frame.coords} & {"bound", *ranges}:
+        recorded |= ranges
+        axes |= _axis("bound", ["low", "high"], "end of a range")
     if settings.vectors:
         recorded |= variables.VECTORS
         axes |= _axis("component", ["x", "y", "z"], "component in flavor space")

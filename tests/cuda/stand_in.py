@@ -141,6 +141,7 @@ class Kernel:
             "populations": rows * layout.POPULATIONS.itemsize * extended,
             "snapshots": 8 * rows * problem["tracers"] * (1 + extended),
             "warps": 24 * blocks * ("ONE_WARP" in self._name),
+            "extremes": 16 * rows * (7 if extended else 3) if problem["extremes"] else 0,
             "scratch": None,
         }
         for name, size in needed.items():

@@ -39,6 +39,7 @@ def members(*sizes):
 
 def assert_matches_numpy_in_every_lane_order(gpu, size, batch, method):
     options, backend, solutions = {"t_end": 20, "method": method, "tracers": 1}, CudaBackend(), []
+    options["envelope"] = method == "rk45"
     gpu.launches.clear()
     for gpu.order in ORDERS:
         solutions.append(solve(backend, batch, **options))

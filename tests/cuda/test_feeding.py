@@ -11,7 +11,6 @@ import pytest
 from helpers import assert_solutions_agree, member, simulate, solve
 
 import gpu_ffc as ffc
-from gpu_ffc import doctor
 from gpu_ffc.backends.cpu import CpuBackend
 from gpu_ffc.backends.cuda import CudaBackend
 from gpu_ffc.options import Numerics, Output, Physics, Placement, Request
@@ -122,14 +121,6 @@ def test_a_thread_waits_for_the_memory_that_another_holds(gpu, monkeypatch):
         assert_solutions_agree(solve(backend, batch, 5), expected, atol=0)
     assert ran_out.is_set()
     assert_solutions_agree(first.result(), expected, atol=0)
-
-
-@pytest.fixture
-def brief_doctor(monkeypatch):
-    monkeypatch.setattr(doctor, "_CHECKED_BINS", (7,))
-    monkeypatch.setattr(doctor, "_TIMED_BINS", (4,))
-    monkeypatch.setattr(doctor, "_MOST_TIMED_MEMBERS", 1)
-    monkeypatch.setattr(doctor, "_TIMES", np.array([0, 1e-9]))
 
 
 @pytest.mark.usefixtures("brief_doctor")

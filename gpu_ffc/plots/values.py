@@ -1,0 +1,90 @@
+"""Which values a picture shows, on what scale, and which of them must be marked."""
+
+import numpy as np
+import xarray as xr
+
+from gpu_ffc.arrays import Array
+from gpu_ffc.errors import InputError
+from gpu_ffc.results.notes import has_values
+from gpu_ffc.results.selections import is_kept
+from gpu_ffc.status import Status
+
+PREDICTIONS = {"final_flux_factor": "predicted_flux_factor", "min_flux_factor": "cos_theta_min"}
+NOT_SETTLED = "not settled"
+# These span decades, and jump from member to member.
+WIDE_RANGING = (
+    *("growth_rate", "undamped_growth_rate", "error_estimate", "lepton_drift"),
+    *("end_time", "attenuation", "steps"),
+)
+
+
+def flux_is_defined(result: xr.Dataset) -> bool:
+    return (
+        "lepton_flux" not in result or not ((result["lepton_flux"] == 0) & has_values(result)).any()
+    )
+
+
+def survival_is_defined(result: xr.Dataset) -> bool:
+    if not {"final_nue_density", "final_survival_probability"} <= set(result):
+        return True
+    return not (result["final_survival_probability"].isnull() & has_values(result)).any()
+
+
+def choose_variable(result: xr.Dataset, variable: str | None) -> str:
+    dims = result["status"].dims
+    choices = [str(name) for name, array in result.data_vars.items() if array.dims == dims]
+    if variable is None:
+        preferred = ["final_flux_factor"] * flux_is_defined(result)
+        preferred += ["final_survival_probability"] * survival_is_defined(result)
+        variable = next(
+            (n for n in (*preferred, "final_nue_density") if n in choices), "growth_rate"
+        )
+    if variable not in choices:
+        raise InputError(f"`variable` must be one of {', '.join(choices)}, not {variable!r}")
+    return variable
+
+
+def shown_values(result: xr.Dataset, variable: str) -> xr.DataArray:
+    """A pending member may hold half-written data."""
+    is_done = (result["status"] != Status.PENDING) | (variable == "status")
+    return result[variable].where(is_kept(result) & is_done)
+
+
+def unsettled(result: xr.Dataset, variable: str) -> xr.DataArray:
+    """The members whose value is only a snapshot of something that is still moving."""
+    if "settled" not in result or not variable.startswith("final_"):
+        return xr.zeros_like(result["status"], bool)
+    return (result["settled"] == 0) & has_values(result)
+
+
+def troubles(result: xr.Dataset) -> list[tuple[str, str, xr.DataArray]]:
+    """The name, marker and members of each kind of member that is not ok."""
+    markers = {Status.PENDING: ".", Status.NOT_CONVERGED: "+", Status.NOT_SETTLED: "^"}
+    status = result["status"]
+    kinds = [
+        (s.name.lower().replace("_", " "), markers.get(s, "x"), status == s) for s in Status if s
+    ]
+    if "under_resolved" in result:
+        kinds.append(("under-resolved", "1", (result["under_resolved"] == 1) & (status == 0)))
+    return [kind for kind in kinds if kind[2].any()]
+
+
+def flag_names(array: xr.DataArray) -> list[str]:
+    return [name.replace("_", " ") for name in str(array.attrs.get("flag_meanings", "")).split()]
+
+
+def is_logarithmic(values: Array) -> bool:
+    """Whether positive values are spaced by factors rather than by steps."""
+    values = np.unique(values[np.isfinite(values)])
+    return bool(
+        values.size > 2
+        and values[0] > 0
+        and values[-1] > 30 * values[0]
+        and np.median(values) < values[-1] / 4
+    )
+
+
+def spans_decades(values: Array) -> bool:
+    """Whether the positive ones do, as weak growth does beside strong."""
+    positive = values[(values > 0) & np.isfinite(values)]
+    return bool(positive.size > 2 and positive.max() > 100 * positive.min())
