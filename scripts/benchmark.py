@@ -7,13 +7,14 @@ Needs the extra `bench`, g++ and Boost's headers. A peer that is missing is repo
 """
 
 import argparse
+import itertools
 import os
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -22,11 +23,12 @@ from unittest import mock
 
 import numpy as np
 import xarray as xr
-from peers.problem import Solver, make_problem
+from peers.problem import ALL_TERMS, Solver, make_problem, with_all_terms
 from peers.solvers import PEERS, boost_library
 from peers.tuning import RELATIVE_TOLERANCES, Timing, best_of, fastest_accurate
 
 import gpu_ffc as ffc
+from gpu_ffc.backends import cpu
 from gpu_ffc.doctor import processor_name
 
 A_RANGE, B_RANGE = (-0.04, 0.12), (0.1, 1.0)
@@ -67,25 +69,15 @@ def timed(spectrum: ffc.Spectrum, **options: Any) -> tuple[float, xr.Dataset]:
     return (time.perf_counter() - started) / result["status"].size, result
 
 
-def whole_process(size: int, alpha: float, t_end: float, backend: str) -> tuple[float, xr.Dataset]:
+def command_on_map(command: str, size: int, *more: str) -> tuple[float, xr.Dataset]:
     """The command as a user types it: start-up, theory, error estimate and output."""
     ranges = [
         f"--{name}={low}:{high}:{size}" for name, (low, high) in (("a", A_RANGE), ("b", B_RANGE))
     ]
+    words = [sys.executable, "-m", "gpu_ffc", command, *ranges, *more, "--quiet", "-o", "map.h5"]
     with tempfile.TemporaryDirectory() as folder:
-        command = [
-            sys.executable,
-            "-m",
-            "gpu_ffc",
-            "run",
-            *ranges,
-            f"--alpha={alpha}",
-            f"--t-end={t_end}",
-        ]
         started = time.perf_counter()
-        subprocess.run(
-            [*command, f"--backend={backend}", "--quiet", "-o", "map.h5"], cwd=folder, check=False
-        )
+        subprocess.run(words, cwd=folder, check=False)
         return time.perf_counter() - started, ffc.load(Path(folder, "map.h5"))
 
 
@@ -100,7 +92,7 @@ def has_gpu() -> bool:
 def show(name: str, timing: Timing, rival: Timing | None = None) -> None:
     ratio = f"{rival.seconds / timing.seconds:6.2f}x" if rival else " " * 7
     figures = f"{timing.seconds * 1e3:9.1f} ms  error {timing.error:7.1e} {ratio}"
-    print(f"  {name:24}{figures}  {timing.setting}", flush=True)
+    print(f"  {name:26}{figures}  {timing.setting}", flush=True)
 
 
 class Sample:
@@ -180,7 +172,9 @@ def compare(arguments: argparse.Namespace, alpha: float) -> None:
     for name, timing in field.items():
         show(name, timing, rival)
     for backend in ["cpu", "cuda"] if has_gpu() else ["cpu"]:
-        seconds, result = whole_process(size, alpha, arguments.t_end, backend)
+        seconds, result = command_on_map(
+            "run", size, f"--alpha={alpha}", f"--t-end={arguments.t_end}", f"--backend={backend}"
+        )
         setting = f"{seconds:.1f} s, {int((result['status'] == 0).sum())} ok, largest estimate"
         timing = Timing(seconds / size**2, float(result["error_estimate"].max()), setting)
         show(f"gpu_ffc {backend}, {size} x {size}", timing, rival)
@@ -216,6 +210,76 @@ def kernel_rates(arguments: argparse.Namespace) -> None:
                 f"  {instruction_set:9}{method:7}{1e9 / rate:6.1f} ns per beam and step, "
                 f"{flops * rate / 1e9:5.1f} GFLOP/s, {flops * rate / peak:.0%} of peak"
             )
+
+
+def host_share(arguments: argparse.Namespace) -> None:
+    print("\nHost: all that is not the kernel, per member at the defaults, on one core")
+    kernel, in_kernel = cpu.CpuBackend()._kernel, [0.0]  # noqa: SLF001
+    advance = kernel.advance
+
+    def timed_advance(*given: object) -> None:
+        started = time.perf_counter()
+        advance(*given)
+        in_kernel[0] += time.perf_counter() - started
+
+    for alpha, members in ((1.0, arguments.map_size**2 // 2), (0.9, arguments.map_size**2 // 8)):
+        in_kernel[0] = 0
+        with mock.patch.object(kernel, "advance", timed_advance):
+            spectrum = ffc.Gaussian(*sample_of_map(members))
+            total = timed(spectrum, alpha=alpha, t_end=arguments.t_end, samples=101)[0]
+        host = total - in_kernel[0] / members
+        print(
+            f"  alpha = {alpha}: {host * 1e3:.2f} of {total * 1e3:.2f} ms, {host / total:.0%}; "
+            f"an infinitely fast kernel would gain {total / host:.1f}x",
+            flush=True,
+        )
+
+
+def further_terms(arguments: argparse.Namespace) -> None:
+    bins, t_end = arguments.bins, arguments.t_end / 5
+    print(f"\nAll further terms: Cases B and C, {t_end:g} s; time per member on one core")
+    spectrum, physics = ffc.case("B,C"), ALL_TERMS | {"t_end": t_end}
+    reference = timed(spectrum, bins=bins, method="dop853", tol=1e-10, **physics)[1]
+    exact = reference["final_flux_factor"].values
+
+    def ours(**options: Any) -> Timing:
+        seconds, result = timed(spectrum, **physics, **options)
+        error = np.abs(result["final_flux_factor"].values - exact).max()
+        return Timing(seconds, error, "", lambda: timed(spectrum, **physics, **options)[0])
+
+    field = {f"gpu_ffc {method}, {bins} bins": ours(bins=bins, method=method) for method in FLOPS}
+    field["gpu_ffc, defaults"] = ours()
+    if "boost" in arguments.peers:
+        problems = [with_all_terms(0.02, b, bins, t_end) for b in (0.4, 0.6)]
+        solver = PEERS["boost"](problems[0])
+        if peer := fastest_accurate(solver, problems, exact, SAME_GRID_ACCURACY):
+            field = {"boost": peer} | field
+    field = best_of(field, arguments.rounds)
+    for name, timing in field.items():
+        show(name, timing, field.get("boost"))
+
+    print("  A beam's step, over that in the paper's model:")
+    for method, count in itertools.product(FLOPS, (bins // 20, bins)):
+        costs: list[list[float]] = [[], []]
+        for _ in range(arguments.rounds):
+            for runs, terms in zip(costs, ({"alpha": 0.9}, ALL_TERMS), strict=True):
+                steps = {"t_end": 5 * t_end * bins / count, "dt": 1e-10, "tol": 1e-2}
+                seconds, result = timed(ffc.case("B"), bins=count, method=method, **steps, **terms)
+                runs.append(seconds / int(result["steps"] + result["rejected_steps"]))
+        print(f"    {method:7}{2 * count:5} beams  {min(costs[1]) / min(costs[0]):.2f}", flush=True)
+
+
+def every_mode(arguments: argparse.Namespace) -> None:
+    print("\nStability of the map, as a whole process on two cores")
+    size, seconds = arguments.map_size, dict[str, float]()
+    for _ in range(arguments.rounds):
+        for more in ("", "--modes=all", "--alpha=0.9", "--alpha=0.9 --modes=all"):
+            with pinned(2):
+                took = command_on_map("stability", size, *more.split())[0]
+            seconds[more] = min(took, seconds.get(more, np.inf))
+    for more, took in seconds.items():
+        ratio = took / seconds[more.replace("--modes=all", "").strip()]
+        print(f"  {more or 'defaults':26}{took:5.1f} s {ratio:5.2f}x", flush=True)
 
 
 def scaling(arguments: argparse.Namespace) -> None:
@@ -299,12 +363,23 @@ def threading(arguments: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    sections = ("equal", "unequal", "kernel", "scaling", "weak", "groups", "threads")
+    sections: dict[str, Callable[[argparse.Namespace], None]] = {
+        "equal": partial(compare, alpha=1.0),
+        "unequal": partial(compare, alpha=0.9),
+        "host": host_share,
+        "further": further_terms,
+        "modes": every_mode,
+        "kernel": kernel_rates,
+        "scaling": scaling,
+        "weak": weak_damping,
+        "groups": energy_groups,
+        "threads": threading,
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
-    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+    parser.add_argument("--only", nargs="+", choices=sections, default=list(sections))
     parser.add_argument("--members", type=int, default=12, help="size of the sample")
     parser.add_argument("--rounds", type=int, default=3, help="timings of each finalist")
     parser.add_argument("--map-size", type=int, default=64, help="side of the map")
@@ -317,19 +392,10 @@ def main() -> None:
 
     warnings.simplefilter("ignore", ffc.ResultWarning)
     print(f"gpu_ffc {ffc.__version__} on {processor_name()}; ratios are against the fastest peer")
-    runs = {
-        "equal": lambda: compare(arguments, 1.0),
-        "unequal": lambda: compare(arguments, 0.9),
-        "kernel": lambda: kernel_rates(arguments),
-        "scaling": lambda: scaling(arguments),
-        "weak": lambda: weak_damping(arguments),
-        "groups": lambda: energy_groups(arguments),
-        "threads": lambda: threading(arguments),
-    }
     with pinned(1):
         timed(ffc.case("A"), t_end=1e-9)  # loads the libraries
         for section in arguments.only:
-            runs[section]()
+            sections[section](arguments)
 
 
 if __name__ == "__main__":

@@ -172,5 +172,6 @@ def test_the_command_saves_resumes_and_draws(cli):
     )
     assert "--dt conflicts" in cli("run --case A --t-end auto --dt 1ns")[2]
     result = ffc.load("out.h5")
-    ends = [curve.get_xdata()[-1] for curve in ffc.plot(result).axes[0].lines[:2]]
+    axes = ffc.plot(result).axes[0]  # the second member swings between its samples
+    ends = [axes.lines[0].get_xdata()[-1], axes.collections[0].get_paths()[0].vertices[:, 0].max()]
     np.testing.assert_allclose(ends, 1e6 * result.end_time)

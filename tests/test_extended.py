@@ -288,6 +288,11 @@ def test_slow_modes_of_the_continuum_and_none_of_a_grid():
     quiet = simulate(ffc.case("A"), **options, t_end="2.5us")
     assert quiet.final_flux_factor == pytest.approx(1, abs=1e-6)
 
+    # Fixed bins have false ones, at 3e6 1/s here. They matter only if the run is long enough.
+    assert not simulate(ffc.case("A"), **options, bins=400, t_end="0.5us").under_resolved
+    with pytest.warns(ffc.ResultWarning, match="not resolved by 400 bins"):
+        simulate(ffc.case("A"), **options, bins=400, t_end="2.5us")
+
     # An isotropic gas has the bipolar mode in one ordering, and a dipole at μ/3 in the other.
     isotropic = ffc.Moments(n_nue=1, n_nuebar=1)
     result = stability(isotropic, **vacuum(np.array([-1e5, 1e5])), mu=1e6, damping=0).squeeze()

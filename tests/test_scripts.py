@@ -4,6 +4,8 @@ import re
 
 import pytest
 from helpers import ROOT, run_python
+from matplotlib import pyplot
+from run_examples import run_page
 
 
 def test_the_paper_is_reproduced_in_quick_mode(tmp_path):
@@ -37,13 +39,32 @@ def test_the_benchmark_runs_and_its_peer_is_accurate(tmp_path):
     assert "16 ok" in done.stdout
 
 
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
 @pytest.mark.filterwarnings("ignore:.*F is undefined")
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/spectra.md", "docs/theory.md", "docs/options.md", "docs/end-states.md"],
+    [
+        page
+        for page in PAGES
+        if re.search("```python|^gpu-ffc .*\n```", page.read_text("utf-8"), re.MULTILINE)
+        and page.name != "long-sweeps.md"
+    ],
+    ids=lambda page: page.name,
 )
-def test_the_python_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    """Maps are cut down to 4 × 4."""
     monkeypatch.chdir(tmp_path)
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-    assert examples
-    exec("\n".join(examples), {})
+    assert run_page(page, lambda text: re.sub(r":(40|64)\b", ":4", text))
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.is_file(), target
+        if anchor:
+            headings = re.findall("^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]

@@ -69,7 +69,8 @@ def _draw_history(
         history = history.where((history > 0) & (place > 0))
         if envelope is not None:
             envelope = envelope.where((envelope > 0) & (place > 1))
-            is_sparse |= swings_between_samples(np.log(history), np.log(envelope))
+            logarithms = (xr.apply_ufunc(np.log, each) for each in (history, envelope))
+            is_sparse |= swings_between_samples(*logarithms)
     if not is_sparse:
         axes.plot(time, history, **look)
         return {}

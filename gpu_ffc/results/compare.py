@@ -12,6 +12,7 @@ from gpu_ffc.variables import INPUT_PREFIX
 
 # Where members are computed is no setting of theirs; `computed_by` records it for each.
 _FREE_TO_DIFFER = {"backend", "format", "format_version"}
+_ABSENT_UNLESS_GIVEN = ("tol", "dt", "density_unit", "angular", "wavenumber", "critical_alpha")
 
 
 def _describe(variable: xr.Variable | None) -> str:
@@ -37,9 +38,7 @@ def first_difference(path: Path, frame: xr.Dataset, variables: Collection[str]) 
         {*stored.attrs, *frame.attrs} - _FREE_TO_DIFFER, key=lambda key: key != "kind"
     ):
         old, new = (attrs.get(key, "not set") for attrs in (stored.attrs, frame.attrs))
-        if key in {*frame.attrs, "tol", "dt", "density_unit", "angular"} and not np.array_equal(
-            old, new
-        ):
+        if key in {*frame.attrs, *_ABSENT_UNLESS_GIVEN} and not np.array_equal(old, new):
             return f"{_label(key)} was {old} and is now {new}"
     for name in dict.fromkeys([*frame.variables, *stored.variables]):
         before, now = stored.variables.get(name), frame.variables.get(name)

@@ -17,8 +17,8 @@ _MODES = {
 
 
 def _note(result: xr.Dataset, chosen: xr.DataArray, text: str) -> list[str]:
-    count, members = int(chosen.sum()), int(is_kept(result).sum())
-    return [f"{count:,} of {members:,} members: {text}"] if count else []
+    count = np.count_nonzero(chosen.values)
+    return [f"{count:,} of {int(is_kept(result).sum()):,} members: {text}"] if count else []
 
 
 def has_values(result: xr.Dataset) -> xr.DataArray:
@@ -79,10 +79,11 @@ def _has_waves(result: xr.Dataset) -> bool:
 
 def cautions(result: xr.Dataset) -> list[str]:
     """Reasons not to take some numbers at face value."""
-    notes = []
-    for status, advice in ADVICE.items():
-        notes += _note(result, result["status"] == status, f"{status.name.lower()}. {advice}")
-    notes += _on_partial_convergence(result)
+    notes, present = [], np.unique(result["status"].values)
+    for status in (status for status in ADVICE if status in present):
+        text = f"{status.name.lower()}. {ADVICE[status]}"
+        notes += _note(result, result["status"] == status, text)
+        notes += _on_partial_convergence(result) if status == Status.NOT_CONVERGED else []
     bins = _fixed_bins(result)
     if bins and result.attrs.get("kind") != "stability":
         notes += _note(

@@ -96,6 +96,7 @@ def stability_job(spectrum: Spectrum, request: Request) -> Job:
     attrs = {"bins": scope.bins or "auto", "modes": scope.modes, "kind": "stability"}
     if critical := bool(request.output.critical_alpha):
         require_alpha_to_vary(sweep)
+        attrs["critical_alpha"] = 1
         recorded |= _unless_taken(sweep, variables.CRITICAL)
     frame = sweep.frame.assign_coords(axes).assign_attrs(attrs)
     cost, placement = analysis_cost(sweep, scope), replace(request.placement, backend="numpy")

@@ -1,8 +1,8 @@
-"""Whether even bins, too many to count their modes, have false collisional ones.
+"""Whether even bins, too many to count their modes, have false collisional or slow ones.
 
 Near v, a grid of spacing s turns each species' integral into the continuum's plus
 
-    ΔIₙ = −(2πi / |κ|) vⁿ w(v) q / (1 − q),    q = exp[2πi (Ω − κv + iΓ) / (|κ| s)].
+    ΔIₙ = −(2πi / |κ|) vⁿ w(v) q / (1 − q),    q = exp[2πi (Ω − κv − shift + iΓ) / (|κ| s)].
 
 The dispersion function is linear in this change, so its zeros solve a quadratic. They are the
 false modes, and they lie above a line Im Ω = y exactly when a root of that quadratic has
@@ -28,10 +28,14 @@ def has_false_modes_at(
     sensitivity = (1 - i2) - (1 + i0) * v**2 + 2 * i1 * v
     with np.errstate(all="ignore"):  # with no flux there is no continuum, and no false mode
         response = 2j * np.pi * sensitivity / (((1 + i0) * (1 - i2) + i1**2) * slope)
-        # Each species counts as one group, with the rate of its least damped one.
+        # Each species counts as one group, with its least rate and its mean shift.
+        size = np.abs(gas.weight) + np.abs(gas.weight_bar) + 1e-300
+        shift = (gas.further.get("shift", 0) * size).sum(axis=1) / size.sum(axis=1)
         q, q_bar = (
-            np.exp(-2 * np.pi * (rate[:, None] + damping.min(axis=1)) / (slope * spacing))
-            for damping in (gas.damping, gas.damping_bar)
+            np.exp(
+                -2 * np.pi * (rate[:, None] + damping.min(axis=1) + 1j * own) / (slope * spacing)
+            )
+            for damping, own in ((gas.damping, shift), (gas.damping_bar, -shift))
         )
         weighted = gas.weight.sum(axis=1) * q + gas.weight_bar.sum(axis=1) * q_bar
         half_sum = (q + q_bar + response * weighted) / 2

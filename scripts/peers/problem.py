@@ -1,11 +1,13 @@
 """One member as the peers take it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 MU, DAMPING, SEED = 3e10, 2.5e6, 1e-6
+ALL_TERMS = {"mass_splitting": -2.5e-3, "energy": 10, "mixing_angle": 1e-3, "matter": 3e9}
+ALL_TERMS |= {"damping": DAMPING, "absorption": 2e7, "absorption_bar": 1.5e7, "absorption_x": 2e6}
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,8 @@ class Problem:
     start: np.ndarray  # (3, beams)
     t_end: float
     bin_width: float
+    # With further terms, rows of hˣ, hᶻ, κ₊, κ₋ and Pᶻ in equilibrium; `start` then has a fourth.
+    further: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def flux_factor(self, final_z: np.ndarray) -> float:
         return float(self.velocity @ final_z / (self.velocity @ self.start[2]))
@@ -32,6 +36,23 @@ def make_problem(a: float, b: float, alpha: float, bins: int, t_end: float) -> P
         x, z = np.concatenate([SEED * nue, 0 * nue]), np.concatenate([nue, -nuebar])
         v, rates = np.tile(v, 2), np.repeat([1, alpha], bins)
     return Problem(v, rates * DAMPING / MU, width * np.array([x, 0 * x, z]), t_end * MU, width)
+
+
+def with_all_terms(a: float, b: float, bins: int, t_end: float) -> Problem:
+    """Only Boost can take it."""
+    plain, terms = make_problem(a, b, 0, bins, t_end), ALL_TERMS
+    omega = np.repeat([1, -1], bins) * 7.596337e8 * terms["mass_splitting"] / terms["energy"]
+    angle = 2 * terms["mixing_angle"]
+    electron = np.repeat([terms["absorption"], terms["absorption_bar"]], bins)
+    mean, split = (electron + terms["absorption_x"]) / 2, (electron - terms["absorption_x"]) / 2
+    rates = np.array([omega * np.sin(angle), terms["matter"] - omega * np.cos(angle), mean, split])
+    z = plain.start[2]
+    return replace(
+        plain,
+        damping=(DAMPING + mean) / MU,
+        start=np.array([0 * z, 0 * z, z, 0 * z]),
+        further=np.vstack([rates / MU, z]),
+    )
 
 
 # Yields the final F of each problem, at a relative and an absolute tolerance on unit vectors.

@@ -37,7 +37,7 @@ def boost_library() -> ctypes.CDLL:
                 ) from error
         library = ctypes.CDLL(f"{folder}/peer.so")
     array = np.ctypeslib.ndpointer(np.float64, flags="C")
-    library.integrate.argtypes = [ctypes.c_int, array, array, array, *[ctypes.c_double] * 3]
+    library.integrate.argtypes = [*[ctypes.c_int] * 2, *[array] * 4, *[ctypes.c_double] * 3]
     library.peak_flops.restype = ctypes.c_double
     return library
 
@@ -49,7 +49,14 @@ def boost(example: Problem) -> Solver:
         for p in problems:
             state = p.start.copy()
             library.integrate(
-                p.velocity.size, p.velocity, p.damping, state, p.t_end, rtol, atol * p.bin_width
+                *state.shape[::-1],
+                p.velocity,
+                p.damping,
+                p.further,
+                state,
+                p.t_end,
+                rtol,
+                atol * p.bin_width,
             )
             yield p.flux_factor(state[2])
 
