@@ -12,8 +12,11 @@ namespace ffc {
 
 constexpr int MOST_PACKED_BEAMS = 32;  // beyond this, a member fills the lanes well by itself
 
+// A member that is alone in a pack takes twice as long as in a team, so long runs stay out. The
+// two add up in different orders, so the choice must depend on nothing but the member itself.
 inline bool is_packed(const Member& member) {
-  return member.beams <= MOST_PACKED_BEAMS && member.filter_nodes == 0;
+  return member.beams <= MOST_PACKED_BEAMS && member.filter_nodes == 0 &&
+         member.estimated_steps < 5e4;
 }
 
 // Copies one lane between two structs that differ only in holding Lanes or doubles.

@@ -39,6 +39,7 @@ struct Member {
   double lepton_number;  // D0z at t = 0
   double d0_coupling;  // 1, or 0 where the transverse D0 is known to stay zero
   double flux_scale;   // 1 / D1z(0), or 0 where F is undefined
+  double estimated_steps;
   // The rest is the extended model's.
   double wavenumber, matter, sin_2theta, cos_2theta, least_amplitude_squared;
 };

@@ -2,6 +2,7 @@ import os
 
 # Set before NumPy loads: tests run side by side, and spinning BLAS threads would starve them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "agg"
 # Many tests start a fresh interpreter, which would otherwise compile the package each time.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import INPUTS, simulate, stability
+from helpers import INPUTS, run_python, simulate, stability
 from matplotlib import pyplot
 from matplotlib.contour import ContourSet
 
@@ -227,3 +227,13 @@ def test_a_figure_is_pyplots_unless_it_is_saved_and_keeps_its_fonts(tmp_path):
     assert pyplot.gcf() is figure
     figure.savefig(tmp_path / "later.pdf")
     assert b"Type3" not in (tmp_path / "later.pdf").read_bytes()
+
+
+def test_a_notebooks_backend_keeps_the_settings_that_it_makes_on_loading(tmp_path):
+    (tmp_path / "notebook_like.py").write_text(
+        "import matplotlib; matplotlib.interactive(True)\n"
+        "from matplotlib.backends.backend_agg import FigureCanvas"
+    )
+    code = "import gpu_ffc as f, matplotlib as m; f.plot(f.case('B')); print(m.is_interactive())"
+    done = run_python("-c", code, cwd=tmp_path, env={"MPLBACKEND": "module://notebook_like"})
+    assert done.stdout == "True\n", done.stderr

@@ -54,6 +54,9 @@ class Batch:
     def member_sums(self, per_beam: Array) -> Array:
         return np.add.reduceat(per_beam, self.starts) if len(self) else np.zeros(0)
 
+    def largest(self, per_beam: Array) -> Array:
+        return np.maximum.reduceat(np.abs(per_beam), self.starts) if len(self) else np.zeros(0)
+
     @property
     def initial_state(self) -> list[Array]:
         return [self.tilt, np.zeros(self.tilt.size), np.ones(self.tilt.size)]
@@ -82,6 +85,12 @@ class Batch:
                 line = self.velocity[self.starts[members, None] + np.arange(nodes)]
                 period[members] = angular_filter.PHASE_PER_FILTER / np.diff(line).max(axis=1)
         return period
+
+    def estimated_steps(self, stepping: "Stepping") -> Array:
+        """A step covers about one radian of the fastest precession, or one e-fold of decay."""
+        d0, d1 = (np.abs(self.initial_moment(power)) for power in (0, 1))
+        rate = np.maximum(d0 * self.d0_coupling, d1) + self.largest(self.damping) + self.other_rates
+        return stepping.times[-1] * np.maximum(rate, 1 / (stepping.dt or np.inf))
 
     def first_step(self, stepping: "Stepping") -> Array:
         """The fixed step, or a cautious start for the controller."""
@@ -147,9 +156,6 @@ class ExtendedBatch(Batch):
     @property
     def initial_state(self) -> list[Array]:
         return [self.tilt.real, self.tilt.imag, 1.0 * self.is_full, self.is_full - 1.0]
-
-    def largest(self, per_beam: Array) -> Array:
-        return np.maximum.reduceat(np.abs(per_beam), self.starts)
 
     @property
     def other_rates(self) -> Array:

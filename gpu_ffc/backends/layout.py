@@ -26,7 +26,7 @@ POINTERS += " samples populations snapshots extremes warps scratch"
 
 MEMBER = _struct(
     ("i8", "first_beam beams filter_nodes filtered_beams filter_start"),
-    ("f8", "filter_period tol lepton_number d0_coupling flux_scale"),
+    ("f8", "filter_period tol lepton_number d0_coupling flux_scale estimated_steps"),
     ("f8", "wavenumber matter sin_2theta cos_2theta least_amplitude_squared"),
 )
 PROGRESS = _struct(
@@ -49,6 +49,7 @@ def pack(batch: Batch, stepping: Stepping) -> dict[str, Array]:
     members["tol"] = batch.tol
     members["d0_coupling"] = batch.d0_coupling
     members["flux_scale"] = batch.flux_scale
+    members["estimated_steps"] = batch.estimated_steps(stepping)
     members["lepton_number"] = batch.initial_moment(0)
     members["filter_nodes"] = batch.filter_nodes
     members["filtered_beams"] = np.where(batch.filter_nodes > 0, batch.sizes - stepping.tracers, 0)

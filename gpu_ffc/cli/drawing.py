@@ -10,7 +10,7 @@ from gpu_ffc.errors import InputError
 from gpu_ffc.options import Source
 from gpu_ffc.plots.figure import drawn
 from gpu_ffc.plots.files import picture_path, save_picture
-from gpu_ffc.plots.style import Canvas, styled
+from gpu_ffc.plots.style import Canvas
 from gpu_ffc.plots.view import View
 from gpu_ffc.results import loading
 from gpu_ffc.results.choosing import only_members
@@ -28,9 +28,7 @@ def save_drawing(
     suffix: str,
     mark: str,
 ) -> None:
-    with styled():
-        canvas = Canvas(None, on_screen=False)
-    save_picture(drawn(source, members, view, canvas), target, suffix, mark)
+    save_picture(drawn(source, members, view, Canvas(None, on_screen=False)), target, suffix, mark)
 
 
 def _result_in(file: Path, members: str | None, view: View) -> xr.Dataset:

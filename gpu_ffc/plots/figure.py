@@ -138,9 +138,7 @@ def plot(
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"`ax` must be one Matplotlib Axes, not {type(ax).__name__}")
     target = None if path is None else picture_path("path", path, overwrite)
-    with styled():
-        canvas = Canvas(ax, on_screen=path is None)
-    figure = drawn(result, members, view, canvas)
+    figure = drawn(result, members, view, Canvas(ax, on_screen=path is None))
     if path is not None and target is not None:
         save_picture(figure, target, Path(path).suffix)
     return figure

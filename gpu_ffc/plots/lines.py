@@ -29,6 +29,10 @@ def natural_abscissa(result: xr.Dataset, dim: str) -> str:
     return min(distinct, key=lambda name: result[name].dtype.kind not in "fiu", default=dim)
 
 
+def _whole_numbers() -> MaxNLocator:
+    return MaxNLocator(8, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+
+
 def _set_scale(axes: Axes, axis: str, numbers: Array) -> None:
     """Logarithmic; on both sides of zero, if the numbers are."""
     numbers = numbers[np.isfinite(numbers)]
@@ -119,7 +123,7 @@ def draw_lines(
     elif view.is_log("y", variable in values.WIDE_RANGING and values.spans_decades(shown)):
         _set_scale(axes, "y", shown)
     elif is_discrete:
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.yaxis.set_major_locator(_whole_numbers())
     if is_named:
         _name_the_ticks(axes, result, dim, abscissa)
     elif view.is_log(
@@ -127,7 +131,7 @@ def draw_lines(
     ):
         _set_scale(axes, "x", result[abscissa].values)
     elif result[abscissa].dtype.kind in "iu":
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.xaxis.set_major_locator(_whole_numbers())
     axes.set(xlabel=labels.axis_label(result[abscissa]), ylabel=labels.axis_label(result[variable]))
     canvas.remark(remark)
     canvas.legend((curves if len(curves) > 1 else {}) | marks)

@@ -69,9 +69,13 @@ class Canvas:
         elif on_screen:
             from matplotlib import pyplot
 
-            self.figure = pyplot.figure(FigureClass=StyledFigure, layout="constrained")
+            # This loads the backend. Within our style, a notebook's own settings would be undone.
+            pyplot.draw_if_interactive()
+            with styled():
+                self.figure = pyplot.figure(FigureClass=StyledFigure, layout="constrained")
         else:
-            self.figure = StyledFigure(layout="constrained")
+            with styled():
+                self.figure = StyledFigure(layout="constrained")
 
     @property
     def has_one_panel(self) -> bool:

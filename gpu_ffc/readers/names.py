@@ -133,7 +133,9 @@ def likely_meant(title: str, names: Vocabulary) -> str | None:
     word = squeezed(split_unit(title)[0])
     # In moments files, n_e or nu_energy are honest columns of their own; n_nuebr is not.
     cutoff = 0.74 if names is MOMENT_NAMES else 0.66
-    close = difflib.get_close_matches(word, [s for s in names if len(s) > 2], 1, cutoff)
+    # A near miss of these gets a warning instead, since 0.1.0 read such a file.
+    known = [s for s in names if len(s) > 2 and not s.startswith(("absorption", "equilibrium"))]
+    close = difflib.get_close_matches(word, known, 1, cutoff)
     if names is MOMENT_NAMES:
         is_moment = re.match(r"(n|f[xyz]?)_(a|anti_?)?(nu|un)", title.strip().lower())
         if not is_moment and not (close and word[:1] in "nf" and len(word) > 3):

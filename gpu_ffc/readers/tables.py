@@ -90,7 +90,7 @@ def _labels(table: Sorted, layout: Layout, azimuth: Array | None, as_beams: bool
 
 
 def _is_misspelt_rate(title: str) -> bool:
-    return title.lower().startswith(("damp", "gamma", "absor"))
+    return title.lower().startswith(("damp", "gamma"))
 
 
 def _gases(name: str, raw: RawTable, layout: Layout, as_beams: bool) -> _Gases:

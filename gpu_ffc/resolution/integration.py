@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_ffc import limits
-from gpu_ffc.arrays import Array
 from gpu_ffc.backends.batch import Backend, Batch, Heartbeat, Solution, Stepping
 from gpu_ffc.resolution.alignment import AlignedBatch
 from gpu_ffc.resolution.settings import Settings
@@ -20,13 +19,6 @@ _LATE = np.array([0.7, 0.7382, 0.7764, 0.8, 0.8618])
 _SCATTERED = np.arange(1, 33) * 0.6180339887 % 1
 # No Bloch vector can lengthen, and the largest seed starts one at √2.
 _IMPOSSIBLE_LENGTH = 1.5
-
-
-def _estimated_steps(batch: Batch, t_end: float) -> Array:
-    """A step covers about one radian of the fastest precession, or one e-fold of decay."""
-    d0, d1 = (np.abs(batch.initial_moment(power)) for power in (0, 1))
-    damping = np.maximum.reduceat(batch.damping, batch.starts)
-    return t_end * (np.maximum(d0 * batch.d0_coupling, d1) + damping + batch.other_rates)
 
 
 class Integrator:
@@ -59,7 +51,7 @@ class Integrator:
         stepping, aligned = self._stepping, AlignedBatch(batch)
         # A hopeless member is not integrated, so that it cannot hold up the others.
         most_steps = max(limits.ESTIMATED_STEPS, stepping.max_steps)
-        hopeless = _estimated_steps(aligned.batch, stepping.times[-1]) > most_steps
+        hopeless = aligned.batch.estimated_steps(stepping) > most_steps
         batch = aligned.batch.halted(hopeless)
 
         left, share = self._left, self._left * self._share

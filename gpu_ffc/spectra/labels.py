@@ -18,6 +18,10 @@ _PHYSICS = {
     r"(^|_)(damp|gamma|γ|kappa|κ|opac|absor|emiss|scat|coll|rates?(_|$)|mfp)|_s_1$|_1_s$": (
         "a rate; to use it, name it damping, damping_bar or absorption, as `columns` can"
     ),
+    r"equilib|(^|_)nu.*_eq$": (
+        "an equilibrium density; to relax to it, name it equilibrium, equilibrium_bar or "
+        "equilibrium_x, as `columns` can"
+    ),
     r"^(alpha|α)$": "the ratio of rates; to use it, give the columns damping and damping_bar",
     r"^(e|en|enu|e_nu|eps|epsilon|ε|(nu_?|neutrino_|group_|bin_|mean_)?energ(y|ies))"
     r"(_(bin|group|mid|cent(re|er)))?(_[kmg]?ev)?$": (
