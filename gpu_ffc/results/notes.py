@@ -59,7 +59,8 @@ def _on_further_terms(result: xr.Dataset) -> list[str]:
             result,
             result["equivalent_seed"] == 1,
             "`matter` is far above every other rate, so mixing was replaced by the equivalent "
-            "seed (see equivalent_seed), which the error bar covers",
+            "seed (see equivalent_seed), "
+            + ("which errs by under 1e-4" if _fixed_bins(result) else "which the error bar covers"),
         )
     if "mixing_angle" in further_parameters_in(result) and "settled" in result:
         notes += _note(

@@ -81,8 +81,8 @@ def simulation_cost(sweep: Sweep, settings: Settings) -> Cost:
     tracers = 2 * (nodes or settings.common_grid.size) if settings.needs_tracers else 0
     lines = sample.groups * sample.parts_per_species
     beams, tracers = lines * beams, lines * tracers
-    history = settings.samples * (_HISTORY_BYTES + 48 * tracers) * (2 if sample.extension else 1)
-    history *= 3 if settings.envelope else 1
+    per_sample = _HISTORY_BYTES * (2 if settings.envelope else 1) + 48 * tracers
+    history = settings.samples * per_sample * (2 if sample.extension else 1)
     if history > limits.MEMBER_HISTORY_BYTES:
         raise InputError(
             f"one member's samples need {format_bytes(history)}, over the limit of "
