@@ -322,6 +322,13 @@ def test_the_fastest_wave_converts_a_gas_that_is_stable_at_k_zero():
     assert end.final_flux_factor == pytest.approx(result.final_flux_factor.item(), abs=1e-3)
 
 
+def test_a_second_conversion_that_two_coarse_grids_miss():
+    """32 and 48 nodes agree on 0.3198. The value is from 2400 and from 4800 unfiltered bins."""
+    rates = {"absorption": 2.026e7, "absorption_bar": 1.12e7, "absorption_x": 1.6e5}
+    result = simulate(ffc.Gaussian(0.0644, 0.3228), **rates, equilibrium_x=1.12e-3, t_end=5e-7)
+    assert abs(result.final_flux_factor - 0.313571) <= result.error_estimate <= 1e-3
+
+
 def test_a_chaotic_run_says_up_to_when_it_converged():
     v, w = np.polynomial.legendre.leggauss(6)
     gas = ffc.Beams(v, *(w * density for density in family(v, 0.06, 0.2)))

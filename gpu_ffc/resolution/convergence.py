@@ -1,5 +1,6 @@
 """Integrate members on given bins, or on finer and finer grids until two of them agree."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -22,6 +23,9 @@ _SAFETY, _SAFETY_FILTERED = 2, 3
 # A filtered member's estimate falls by no more than this from run to run. Its errors change sign
 # erratically, so a sudden agreement may be chance.
 _FASTEST_FALL = 8
+# With further terms a gas can convert again, from faint ripples that the filter has absorbed in
+# two runs alike. Three must then agree: two missed it in 5 of 500 random members, by up to 0.06.
+_RUNS_WITH_FURTHER_TERMS, _FASTEST_FALL_WITH_FURTHER_TERMS = 3, 1
 # Rates that differ by ΔΓ can drive a second instability while the gas converts. It is about
 # ΔΓ/|D₁| wide in v, and a grid too coarse for it hides it from both runs. Such grids must agree
 # more closely, by one factor for every two of ΔΓ t_end. Set on 58 random members with α from 0.1 to
@@ -133,9 +137,14 @@ def _to_accuracy(task: Task, integrate: Integrator, screen: Screen | None) -> Re
     # Refining cannot reduce this part of the error, and is pointless far below it.
     of_the_model = np.nan_to_num(task.equivalent_seed_error)
     wanted = np.maximum(accuracy - of_the_model, of_the_model / 2)
+    is_extended = task.population.extension is not None
+    fastest_fall = _FASTEST_FALL_WITH_FURTHER_TERMS if is_extended else _FASTEST_FALL
 
-    while True:
-        going = (estimate > wanted)[members] & (best.status[members] == Status.OK)
+    for runs in itertools.count(1):
+        unconfirmed = (
+            refinement.filtered & ~trusted & is_extended & (runs < _RUNS_WITH_FURTHER_TERMS)
+        )
+        going = ((estimate > wanted) | unconfirmed)[members] & (best.status[members] == Status.OK)
         members = members[going & ~refinement.is_finest(members) & (stalls[members] < _MOST_STALLS)]
         if screen:
             members = members[screen(members, best[members], refinement.nodes[members])]
@@ -152,7 +161,7 @@ def _to_accuracy(task: Task, integrate: Integrator, screen: Screen | None) -> Re
             agreed[members] = _agreed_until(task, members, [finer, best[members]], integrate.times)
             nodes = refinement.nodes[members]
             safety = _filtered_safety(task, members, finer, nodes, integrate.checkpoints)
-        floor = np.maximum(difference, last_difference[members] / _FASTEST_FALL)
+        floor = np.maximum(difference, last_difference[members] / fastest_fall)
         error = np.where(filtered, safety * floor, _SAFETY * difference) + TIGHTEST_TOL
         # Chaotic motion never converges: give up when the tightest tolerance no longer helps.
         stalls[members] += (refinement.tol[members] <= TIGHTEST_TOL) & (
