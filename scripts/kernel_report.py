@@ -114,8 +114,7 @@ def main() -> None:
     arch = parser.parse_args().arch
     print(
         "| Model | Method | Class | Threads | Registers | Spilled bytes | Shared bytes | Occupancy "
-        "| "
-        "FP64 | Shuffles | Barriers |"
+        "| FP64 | Shuffles | Barriers |"
     )
     print("|---" * 11 + "|")
     for model, method in itertools.product(MODELS, METHODS):

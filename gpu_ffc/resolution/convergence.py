@@ -24,7 +24,7 @@ _SAFETY, _SAFETY_FILTERED = 2, 3
 # erratically, so a sudden agreement may be chance.
 _FASTEST_FALL = 8
 # With further terms a gas can convert again, from faint ripples that the filter has absorbed in
-# two runs alike. Three must then agree: two missed it in 5 of 500 random members, by up to 0.06.
+# two runs alike. Three must then agree: two missed it in 7 of 583 random members, by up to 0.06.
 _RUNS_WITH_FURTHER_TERMS, _FASTEST_FALL_WITH_FURTHER_TERMS = 3, 1
 # Rates that differ by ΔΓ can drive a second instability while the gas converts. It is about
 # ΔΓ/|D₁| wide in v, and a grid too coarse for it hides it from both runs. Such grids must agree
