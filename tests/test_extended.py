@@ -322,6 +322,12 @@ def test_the_fastest_wave_converts_a_gas_that_is_stable_at_k_zero():
     assert end.final_flux_factor == pytest.approx(result.final_flux_factor.item(), abs=1e-3)
 
 
+def test_a_wavenumber_that_was_found_can_be_given_back():
+    best = stability(ffc.case("A,B"), wavenumber="fastest")
+    again = stability(ffc.case("A,B"), wavenumber=best.fastest_wavenumber)
+    assert again.growth_rate.values == pytest.approx(best.growth_rate.values)
+
+
 def test_a_second_conversion_that_two_coarse_grids_miss():
     """32 and 48 nodes agree on 0.3198. The value is from 2400 and from 4800 unfiltered bins."""
     rates = {"absorption": 2.026e7, "absorption_bar": 1.12e7, "absorption_x": 1.6e5}

@@ -30,9 +30,7 @@ class Cost:
     kernel_seconds: float  # on one CPU core
     memory: float
     is_one_run: bool = False  # with no rounds of refinement
-    measured: float | None = (
-        None  # a GPU's seconds, host work included, once a batch has shown them
-    )
+    measured: float | None = None  # a GPU's seconds with the host's, once a batch has shown them
 
 
 def analysis_cost(sweep: Sweep, scope: Scope) -> Cost:

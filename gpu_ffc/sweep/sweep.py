@@ -110,7 +110,7 @@ def _seed(physics: Physics, mixes: xr.DataArray) -> xr.DataArray:
 
 
 def _wavenumber(physics: Physics, mu: float | None) -> xr.DataArray:
-    if "fastest" in str(physics.wavenumber):
+    if not isinstance(physics.wavenumber, xr.DataArray) and "fastest" in str(physics.wavenumber):
         raise InputError("`wavenumber` is either fastest or numbers, not both in one list")
     k = as_parameter("wavenumber", physics.wavenumber, partial(units.rate, mu=mu))
     require("wavenumber", k, np.abs(k.values) <= limits.RATE, f"within ±{limits.RATE:g}")
