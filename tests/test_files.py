@@ -108,8 +108,11 @@ def test_foreign_damaged_and_newer_files_are_named(tmp_path):
 
 
 def test_files_of_format_version_2_still_open():
-    run, modes = (ffc.load(DATA / f"format-2-{kind}.h5") for kind in ("simulation", "stability"))
-    assert run.format_version == modes.format_version == 2
+    files = [ffc.load(DATA / f"format-2-{k}.h5") for k in ("simulation", "stability", "further")]
+    assert [(f.format_version, len(f.data_vars)) for f in files] == [(2, 35), (2, 25), (2, 42)]
+    run, modes, further = files
+    assert further.final_nue_density == pytest.approx(0.8381, abs=1e-4)
+    assert further.nue_density_range.min() == pytest.approx(0.7441, abs=1e-4)
     assert run.final_flux_factor == pytest.approx(0.580684, abs=1e-3)
     assert dict(run.input_cell_width.sizes) == {"input_group": 2, "input_point": 20}
     assert modes.growth_rate.sel(cell=1) == pytest.approx(2.86019e6, rel=1e-5)

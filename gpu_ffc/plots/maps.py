@@ -8,10 +8,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
+from matplotlib.contour import ContourSet
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.transforms import Bbox
 
 from gpu_ffc.arrays import Array
 from gpu_ffc.errors import InputError
@@ -55,6 +57,19 @@ def _edges(centres: Array, is_logarithmic: bool) -> Array:
     return np.exp(edges) if is_logarithmic else edges
 
 
+def _label(axes: Axes, contours: ContourSet) -> None:
+    """Where contours crowd, a label that would cover another is left out."""
+    taken: list[Bbox] = []
+    for text in axes.clabel(contours, fmt=labels.as_number, fontsize=9, colors="k", inline=False):
+        box = text.get_window_extent().padded(2)
+        if box.count_overlaps(taken):
+            text.set_visible(False)
+            continue
+        taken.append(box)
+        text.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
+        text.set(zorder=6, clip_on=False)
+
+
 def _contour(
     axes: Axes,
     grid: Grid,
@@ -70,11 +85,7 @@ def _contour(
         return None
     drawn = axes.contour(*grid, numbers, crossed, **{f"{key}s": [v] for key, v in look.items()})
     if labelled:
-        for text in axes.clabel(
-            drawn, fmt=labels.as_number, fontsize=9, colors="black", inline=False
-        ):
-            text.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
-            text.set(zorder=6, clip_on=False)
+        _label(axes, drawn)
     return Line2D([], [], **look)
 
 
