@@ -26,7 +26,7 @@ from gpu_ffc.backends.choice import usable_cores
 
 DAMPING, ACCURACY, MU = 2.5e6, 1e-3, 3e10
 # Bins and tolerance. A member that misses its bar is compared again, with the next pair.
-REFERENCES = ((2000, 1e-8), (4000, 1e-9), (16000, 1e-10))
+REFERENCES = ((2000, 1e-8), (4000, 1e-9), (16000, 1e-10), (64000, 1e-11))
 REFERENCE_ERROR = 1e-5  # allowed beyond the bar
 
 
