@@ -4,7 +4,8 @@
 
 There are that many members of each kind of spectrum. alpha is from 0.1 to 2, and the geometric
 mean of the two rates from 0.5 to 4 times the default. With further terms, the rates are eight times
-that and the run a fifth as long. Takes seconds per member.
+that and the run a fifth as long. Takes seconds per member, but many minutes for one that needs the
+finest reference.
 """
 
 import argparse
